@@ -1,0 +1,102 @@
+"""What each tool is worth, at equal bytes: python -m benchmarks.ablations --help"""
+
+import tempfile
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from unittest.mock import patch
+
+import click
+import numpy as np
+
+import meshreel
+from meshreel import encoder
+from meshreel.analysis import fit, meshing
+from meshreel.analysis.shape import DOME_FROM, Shape
+from meshreel.presets import PRESETS
+from meshreel.rate import drafts, forecast
+from meshreel.rate.drafters import ModelDrafter
+from meshreel.rate.plans import Plans
+from meshreel.scene.camera import COLUMNS, POSE_COLUMNS
+
+Switch = Callable[[], AbstractContextManager[object]]
+
+
+def flattened(shape: Shape) -> Shape:
+    """Press all but the dome into the plane that fits it best."""
+    vertices, weights = shape.surface.vertices.copy(), np.einsum("vii->v", shape.stiffness)
+    near = np.linalg.norm(vertices, axis=1) < DOME_FROM
+    middle = np.average(vertices[near], axis=0, weights=weights[near])
+    normal = np.linalg.eigh(np.cov(vertices[near].T, aweights=weights[near]))[1][:, 0]
+    vertices[near] -= np.outer((vertices[near] - middle) @ normal, normal)
+    return replace(shape, surface=shape.surface._replace(vertices=vertices))
+
+
+def flat_mesher(footage, shape, preset) -> meshing.Mesher:
+    mesher = meshing.Mesher(footage, flattened(shape), preset)
+    mesher.mesh = lambda spacing, slope, _, make=mesher.mesh: make(
+        spacing, slope, 0
+    )  # or it would swell again
+    return mesher
+
+
+def without_prediction() -> AbstractContextManager[object]:
+    allowed, first = Plans._allowed, Plans.first_views
+    return patch.multiple(
+        Plans,
+        _allowed=lambda self, plan: plan.roots == plan.pictures and allowed(self, plan),
+        first_views=lambda self, layout: first(self, layout._replace(root_spacing=layout.spacing)),
+    )
+
+
+def without_solving(stage, footage, pictures, *arguments, solve=fit.solve_pictures, **named) -> None:
+    """A view picture stays the frame that it was taken from. An atlas has no such start."""
+    if not hasattr(stage.mapping, "depth_tolerance"):
+        solve(stage, footage, pictures, *arguments, **named)
+
+
+UNREFINED = {name: replace(preset, refine_steps=0, polish_steps=0) for name, preset in PRESETS.items()}
+# These change the analysis, and so cannot share its cache.
+ANALYSIS_SWITCHES: dict[str, Switch] = {
+    "merging": partial(patch.object, encoder, "reconstruct", partial(encoder.reconstruct, merge=False)),
+    "refinement": partial(patch.dict, PRESETS, UNREFINED),
+}
+SWITCHES: dict[str, Switch] = ANALYSIS_SWITCHES | {
+    "depth": partial(patch.object, fit, "Mesher", flat_mesher),
+    "views": partial(patch.object, ModelDrafter, "starts", lambda self, slope: [self.plans.first_atlas()]),
+    "prediction": without_prediction,
+    "update": partial(patch.object, drafts, "prepared", lambda stage, pictures, *_: pictures),
+    "least-squares": partial(patch.object, fit, "solve_pictures", without_solving),
+    "frame-terms": partial(patch.object, fit, "EVERYTHING", np.arange(COLUMNS) < POSE_COLUMNS),
+    "outlines": partial(patch.object, forecast, "TOOLS", ()),
+}
+
+
+@click.command()
+@click.argument("clip", type=click.Path(exists=True, path_type=Path))
+@click.argument("size", type=click.IntRange(min=1))
+@click.argument("tools", nargs=-1, type=click.Choice(list(SWITCHES)))
+@click.option("--textures", type=click.IntRange(min=1))
+@click.option("--preset", type=click.Choice(list(PRESETS)), default="medium", show_default=True)
+def main(clip: Path, size: int, tools: tuple[str, ...], textures: int | None, preset: str) -> None:
+    """Encode CLIP in SIZE bytes with all tools, then without each of TOOLS."""
+    click.echo("| Without | Bytes | PSNR |")
+    with tempfile.TemporaryDirectory() as folder:
+        for tool in ("nothing", *(tools or SWITCHES)):
+            with SWITCHES.get(tool, nullcontext)():
+                report = meshreel.encode(
+                    clip,
+                    Path(folder) / f"{tool}.reel",
+                    size=size,
+                    textures=textures,
+                    mode="model",
+                    preset=preset,
+                    cache=None if tool in ANALYSIS_SWITCHES else folder,
+                )
+            click.echo(f"| {tool} | {report.bytes:,} | {report.psnr:.2f} |")
+
+
+if __name__ == "__main__":
+    main()

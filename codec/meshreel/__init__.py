@@ -1,0 +1,52 @@
+"""A video codec that stores a rigid scene as a textured 3-D model and a camera per frame."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from meshreel.errors import FormatError, InputError, MeshreelError, NoModelError, OutputError, RateError
+
+if TYPE_CHECKING:
+    from meshreel.decoder.frames import Frames, open
+    from meshreel.decoder.to_file import DecodeReport, decode
+    from meshreel.encoder import EncodeReport, encode
+    from meshreel.exporter.to_file import ExportReport, export
+    from meshreel.measure.compare import Comparison, compare
+
+__all__ = [
+    "Comparison",
+    "DecodeReport",
+    "EncodeReport",
+    "ExportReport",
+    "FormatError",
+    "Frames",
+    "InputError",
+    "MeshreelError",
+    "NoModelError",
+    "OutputError",
+    "RateError",
+    "compare",
+    "decode",
+    "encode",
+    "export",
+    "open",
+]
+
+# Imported on first use, so that `--help` starts at once and decoding never loads the analysis.
+_HOMES = {
+    "encoder": ("encode", "EncodeReport"),
+    "decoder.frames": ("open", "Frames"),
+    "decoder.to_file": ("decode", "DecodeReport"),
+    "exporter.to_file": ("export", "ExportReport"),
+    "measure.compare": ("compare", "Comparison"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,5 @@
+"""`python -m meshreel` is the `meshreel` command."""
+
+from meshreel.cli import main
+
+main()

@@ -1,0 +1,1 @@
+"""Frames to scene, a file a stage."""

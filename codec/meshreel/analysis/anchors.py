@@ -1,0 +1,66 @@
+"""The frames that the dense stages work on, and their reduced pictures."""
+
+import cv2
+import numpy as np
+
+from meshreel.arrays import Floats, Ints, Samples
+from meshreel.render.raster import pixels_from_screen
+from meshreel.scene.camera import Camera, Cameras, Term
+from meshreel.scene.video import Picture, Size
+
+FEWEST_ANCHORS = 12
+ANCHOR_TRAVEL = 0.11  # about six degrees of orbit
+PAN_TRAVEL = 0.3  # what moving the picture by half its length counts as
+
+
+def travel(cameras: Cameras) -> Floats:
+    """Return how far the view has changed by each frame: radians of orbit, plus a share for panning."""
+    poses, centres = cameras.camera_from_world, cameras.centres
+    aims = centres + poses[:, 2, :3]  # the scene lies about one unit ahead
+    sideways = np.einsum("nij,nj->ni", poses[1:, :2, :3], np.diff(aims, axis=0))
+    panning = PAN_TRAVEL * cameras.focal * np.linalg.norm(sideways, axis=1)
+    steps = np.hypot(np.linalg.norm(np.diff(centres, axis=0), axis=1), panning)
+    return np.concatenate([[0], np.cumsum(steps)])
+
+
+def spread_frames(cameras: Cameras, count: int, by_time: float = 0.3) -> Ints:
+    """Return `count` frames from first to last, evenly spaced in a mix of travel and time."""
+    total = len(cameras)
+    count = min(count, total)
+    if count == 1:
+        return np.array([total // 2], np.int32)
+    distance = travel(cameras)
+    progress = (1 - by_time) * distance / max(distance[-1], 1e-12) + by_time * np.linspace(0, 1, total)
+    wanted = np.interp(np.linspace(0, progress[-1], count), progress, np.arange(total)).round()
+    # Where travel is fast, several would fall on one frame: push them apart.
+    order = np.arange(count)
+    return (np.minimum(np.maximum.accumulate(wanted - order), total - count) + order).astype(np.int32)
+
+
+def choose_anchors(cameras: Cameras, most: int) -> Ints:
+    return spread_frames(cameras, int(np.clip(travel(cameras)[-1] / ANCHOR_TRAVEL, FEWEST_ANCHORS, most)))
+
+
+def reduced_size(size: Size, pixels: int) -> Size:
+    """Return an even size of the same shape with at most about `pixels` pixels."""
+    scale = min(1.0, (pixels / (size.width * size.height)) ** 0.5)
+    return Size(*(max(2 * round(side * scale / 2), 2) for side in size))
+
+
+def resized(plane: Samples, size: Size) -> Samples:
+    shrinking = size.width < plane.shape[1]
+    return cv2.resize(plane, size, interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
+
+
+def interleaved(picture: Picture, size: Size) -> Samples:
+    """Return the picture as (H, W, 3) Y, U and V at `size`."""
+    return cv2.merge([resized(plane, size) for plane in picture])
+
+
+def pinhole(camera: Camera, frame_size: Size, size: Size) -> Floats:
+    """Return the 3 x 4 matrix from the world to pixels at `size`, leaving out the warps."""
+    scale_x, scale_y, centre_x, centre_y = pixels_from_screen(frame_size, size)
+    focal = camera.focal * (1 + camera.terms[Term.ZOOM])
+    across, down = focal * scale_x, focal * scale_y * (1 + camera.terms[Term.STRETCH])
+    lens = np.array([[across, across * camera.terms[Term.SHEAR], centre_x], [0, down, centre_y], [0, 0, 1]])
+    return lens @ camera.camera_from_world

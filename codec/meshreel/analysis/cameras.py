@@ -1,0 +1,124 @@
+"""Refine the key frames' cameras, and pose the frames between them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial.transform import Rotation, Slerp
+
+from meshreel.arrays import Floats, Ints, Mask
+from meshreel.errors import NoModelError
+from meshreel.threads import parallel_map
+from rigidfactor.bundle import Free, adjust, robust_cost
+from rigidfactor.consensus import LARGEST_SCALE_PX, inliers, loss_scale
+from rigidfactor.perspective_model import Bundle, Sightings, triangulate
+
+# Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
+WORTHWHILE_GAIN = {Free.ZOOM: 0.08, Free.STRETCH: 0.03}
+LEAST_POSED_SHARE = 0.5  # of the frames; the others are interpolated
+LEAST_POINTS = 8  # to pose a frame
+FRAMES_AT_ONCE = 32
+
+NO_TEXTURE = "too little texture to track"
+NOT_RIGID = "no rigid scene explains the motion"
+
+
+@dataclass(frozen=True)
+class KeyModel:
+    """The key frames' cameras and points, and the sightings that they explain."""
+
+    frames: Ints
+    bundle: Bundle
+    seen: Sightings
+    free: Free  # what the footage lets an adjustment change
+    scale: float  # of the robust loss, in screen units
+
+
+def refined(model: KeyModel, candidates: Sightings, pixel: float, iterations: int) -> KeyModel:
+    """Measure the noise, choose the inliers among `candidates` afresh, and adjust everything."""
+    if not len(candidates):
+        raise NoModelError(NOT_RIGID)
+    errors = model.bundle.errors(candidates)
+    scale = loss_scale(errors, pixel)
+    if scale > LARGEST_SCALE_PX * pixel:
+        raise NoModelError(NOT_RIGID)
+    seen = inliers(candidates, errors, scale)
+    bundle = adjust(model.bundle, seen, scale, model.free, iterations=iterations, tolerance=1e-3)
+    return replace(model, bundle=bundle, seen=seen, scale=scale)
+
+
+def with_lens_terms(model: KeyModel) -> KeyModel:
+    """Free the zoom and the pixels' aspect, each only if the sightings ask for it."""
+    for term, gain in WORTHWHILE_GAIN.items():
+        free = model.free | term
+        trial = adjust(model.bundle, model.seen, model.scale, free, iterations=8, tolerance=gain / 20)
+        if _cost(trial, model) < (1 - gain) * _cost(model.bundle, model):
+            model = replace(model, bundle=adjust(trial, model.seen, model.scale, free), free=free)
+    return model
+
+
+def _cost(bundle: Bundle, model: KeyModel) -> float:
+    return robust_cost(bundle, model.seen, model.scale)
+
+
+def refitted_points(bundle: Bundle, seen: Sightings, model: KeyModel) -> Bundle:
+    """Return the bundle with the seen points fitted afresh to its cameras."""
+    if Free.SHIFTS in model.free:
+        bundle = triangulate(bundle, seen)
+    free = model.free & Free.SCENE
+    return adjust(bundle, seen, model.scale, free, views=np.arange(0), iterations=3, tolerance=1e-3)
+
+
+def pose_every_frame(model: KeyModel, tracks: Sightings, frame_count: int) -> Bundle:
+    """Return a view for each frame, fitted to the model's points, or interpolated where too few show."""
+    posed = np.flatnonzero(np.bincount(model.seen.view) >= LEAST_POINTS)
+    if not len(posed):
+        raise NoModelError(NOT_RIGID)
+    keys = replace(model.bundle, poses=model.bundle.poses[posed], focals=model.bundle.focals[posed])
+    start = _interpolated(keys, model.frames[posed], frame_count)
+    trusted = np.flatnonzero(_trusted(tracks, model))
+    counts = np.bincount(tracks.view[trusted], minlength=frame_count)
+    fitted = np.flatnonzero(counts >= LEAST_POINTS)
+    if len(fitted) < LEAST_POSED_SHARE * frame_count:
+        tracked = np.count_nonzero(np.bincount(tracks.view) >= LEAST_POINTS)
+        raise NoModelError(NO_TEXTURE if tracked < LEAST_POSED_SHARE * frame_count else NOT_RIGID)
+
+    rows_of_frame = np.split(trusted[np.argsort(tracks.view[trusted], kind="stable")], np.cumsum(counts)[:-1])
+    free = model.free & Free.POSES
+
+    def fit(frames: Ints) -> Floats:
+        own = tracks[np.sort(np.concatenate([rows_of_frame[frame] for frame in frames]))]
+        bundle = adjust(start, own, 8 * model.scale, free, iterations=5, tolerance=1e-2)
+        return adjust(bundle, own, model.scale, free, iterations=4, tolerance=1e-3).poses[frames]
+
+    batches = np.array_split(fitted, 1 + len(fitted) // FRAMES_AT_ONCE)
+    poses = np.concatenate(list(parallel_map(fit, batches)))
+    return _interpolated(replace(start, poses=poses, focals=start.focals[fitted]), fitted, frame_count)
+
+
+def _trusted(tracks: Sightings, model: KeyModel) -> Mask:
+    """Tell which sightings lie between two inliers at key frames.
+
+    So one set of points serves from one key frame to the next, and none is extrapolated.
+    """
+    key_count = len(model.frames)
+    believed = model.seen.keys(key_count)
+    trusted = np.ones(len(tracks), bool)
+    frames = np.arange(model.frames[-1] + 1)
+    for key_of_frame in (
+        np.searchsorted(model.frames, frames, "right") - 1,
+        np.searchsorted(model.frames, frames),
+    ):
+        codes = tracks.point * key_count + key_of_frame[tracks.view]
+        trusted &= believed.take(np.searchsorted(believed, codes), mode="clip") == codes
+    return trusted
+
+
+def _interpolated(bundle: Bundle, frames: Ints, frame_count: int) -> Bundle:
+    """Return a view for each frame, given those of `frames`. The ends are held."""
+    times = np.clip(np.arange(frame_count), frames[0], frames[-1])
+    if len(frames) == 1:
+        return replace(bundle, poses=bundle.poses[times * 0], focals=bundle.focals[times * 0])
+    turns = Slerp(frames, Rotation.from_matrix(bundle.poses[:, :, :3]))(times).as_matrix()
+    centres = np.column_stack([np.interp(times, frames, axis) for axis in bundle.centres.T])
+    poses = np.concatenate([turns, -turns @ centres[:, :, None]], axis=2)
+    return replace(bundle, poses=poses, focals=np.interp(times, frames, bundle.focals))

@@ -1,0 +1,35 @@
+"""The frames of one shot, as the analysis stages read them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from meshreel.measure.psnr import squared_error
+from meshreel.media.pictures import crop
+from meshreel.scene.video import Picture, Size
+
+
+@dataclass(frozen=True)
+class Footage:
+    """Random access to frames `start` to `start + count` of a clip. Safe to read from any thread."""
+
+    read: Callable[[int], Picture]
+    size: Size  # even
+    count: int
+    start: int = 0
+    shown: Size | None = None  # the true size, where that is odd
+
+    def __len__(self) -> int:
+        return self.count
+
+    def __getitem__(self, frame: int) -> Picture:
+        if not 0 <= frame < self.count:
+            raise IndexError(frame)
+        return self.read(self.start + int(frame))
+
+    def excerpt(self, start: int, stop: int) -> "Footage":
+        return replace(self, count=stop - start, start=self.start + start)
+
+    def error(self, frame: int, picture: Picture) -> float:
+        """Return the squared error of a picture in place of a frame, over all samples that will show."""
+        size = self.shown or self.size
+        return float(squared_error(crop(self[frame], size), crop(picture, size)).sum())

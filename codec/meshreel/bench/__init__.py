@@ -1,0 +1,1 @@
+"""meshreel beside the block codecs, on the user's own footage."""

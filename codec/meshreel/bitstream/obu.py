@@ -1,0 +1,123 @@
+"""Just enough of AV1's syntax to know what a stream asks of its decoder, before it gets one."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from meshreel.bitstream.limits import within
+from meshreel.errors import FormatError
+from meshreel.scene.video import Av1Video, Size
+
+MIN_CODED_SIDE = 64  # SVT-AV1 misbehaves on smaller pictures, so those are padded
+SEQUENCE_HEADER, FRAME_HEADER, TILE_GROUP, METADATA, FRAME, PADDING = 1, 3, 4, 5, 6, 15
+FRAME_STARTS = (FRAME_HEADER, FRAME)
+ALLOWED_KINDS = (SEQUENCE_HEADER, FRAME_HEADER, TILE_GROUP, METADATA, FRAME, PADDING)
+HAS_SIZE = 2  # the only flag that an OBU's first byte may, and must, have
+MAX_SIZE_BYTES = 8
+MIN_PICTURE_BYTES = 3  # a unit's kind, its length, and a frame header
+SEQUENCE_HEADER_BYTES = 32  # more than is read of one
+
+
+class Obu(NamedTuple):
+    kind: int
+    payload: int  # where it starts in the data
+    end: int
+
+
+def coded_size(size: Size) -> Size:
+    return Size(max(size.width, MIN_CODED_SIDE), max(size.height, MIN_CODED_SIDE))
+
+
+def split_obus(data: bytes) -> Iterator[Obu]:
+    position = 0
+    while position < len(data):
+        kind = data[position] >> 3
+        if kind not in ALLOWED_KINDS or data[position] & 7 != HAS_SIZE:
+            raise FormatError(f"an AV1 unit starts with the byte {data[position]}, which is not allowed")
+        length, payload = _leb128(data, position + 1)
+        position = payload + length
+        if position > len(data):
+            raise FormatError("an AV1 unit is cut short")
+        yield Obu(kind, payload, position)
+
+
+def check_av1(video: Av1Video) -> None:
+    """Refuse a stream whose size, sample format or count of pictures is not the declared one."""
+    still: bool | None = None
+    shown = hidden = 0
+    for kind, payload, end in split_obus(video.data):
+        if kind == SEQUENCE_HEADER:
+            header = video.data[payload : min(end, payload + SEQUENCE_HEADER_BYTES)]
+            still = _check_sequence_header(_Bits(header), coded_size(video.size))
+        elif kind in FRAME_STARTS:
+            if still is None or payload == end:
+                raise FormatError("an AV1 frame is empty, or comes before the sequence header")
+            show_existing_frame, show_frame = video.data[payload] & 0x80, video.data[payload] & 0x10
+            if still or show_existing_frame or show_frame:
+                shown += 1
+            else:
+                hidden += 1
+    if shown != video.count:
+        raise FormatError(f"the AV1 stream shows {shown} pictures, not {video.count}")
+    within("the count of hidden AV1 frames", hidden, 0, video.count)
+
+
+def _leb128(data: bytes, position: int) -> tuple[int, int]:
+    value = 0
+    for index, byte in enumerate(data[position : position + MAX_SIZE_BYTES]):
+        value |= (byte & 127) << 7 * index
+        if byte < 128:
+            return value, position + index + 1
+    raise FormatError("an AV1 unit has no valid length")
+
+
+class _Bits:
+    def __init__(self, data: bytes) -> None:
+        self._value, self._left = int.from_bytes(data, "big"), 8 * len(data)
+
+    def take(self, count: int) -> int:
+        self._left -= count
+        if self._left < 0:
+            raise FormatError("the AV1 sequence header is cut short")
+        return self._value >> self._left & (1 << count) - 1
+
+
+def _check_sequence_header(bits: _Bits, size: Size) -> bool:
+    """Follow section 5.5 of the AV1 specification. Return reduced_still_picture_header."""
+    profile, _, still = bits.take(3), bits.take(1), bits.take(1)
+    if still:
+        bits.take(5)  # seq_level_idx
+    else:
+        _skip_operating_point(bits)
+    width_bits, height_bits = bits.take(4) + 1, bits.take(4) + 1
+    width, height = bits.take(width_bits) + 1, bits.take(height_bits) + 1
+    if (width, height) != size:
+        raise FormatError(f"the AV1 pictures are {width}x{height}, not {size.width}x{size.height}")
+    _skip_tools(bits, bool(still))
+    if profile or bits.take(2):  # high_bitdepth, mono_chrome
+        raise FormatError("the AV1 pictures are not 8-bit 4:2:0")
+    return bool(still)
+
+
+def _skip_operating_point(bits: _Bits) -> None:
+    timing_info, display_delay, more_points, layers = bits.take(1), bits.take(1), bits.take(5), bits.take(12)
+    if timing_info or more_points or layers:
+        raise FormatError("the AV1 stream has timing or layers of its own")
+    if bits.take(5) > 7:  # seq_level_idx
+        bits.take(1)  # seq_tier
+    if display_delay and bits.take(1):
+        bits.take(4)
+
+
+def _skip_tools(bits: _Bits, still: bool) -> None:
+    if not still and bits.take(1):  # frame_id_numbers_present_flag
+        bits.take(7)
+    bits.take(3)  # superblock size and intra tools
+    if not still:
+        bits.take(4)  # inter tools
+        order_hint = bits.take(1)
+        bits.take(2 * order_hint)
+        screen_content = bits.take(1) or bits.take(1)  # chosen by frame, or forced
+        if screen_content and not bits.take(1):  # seq_choose_integer_mv
+            bits.take(1)
+        bits.take(3 * order_hint)
+    bits.take(3)  # superres, CDEF, restoration

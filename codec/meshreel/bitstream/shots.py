@@ -1,0 +1,128 @@
+"""One shot as the payload of one chunk."""
+
+from dataclasses import dataclass, replace
+
+from meshreel.bitstream.cameras import read_path, write_path
+from meshreel.bitstream.container import Chunk, Kind
+from meshreel.bitstream.fields import Fields, naming, pack
+from meshreel.bitstream.limits import MAX_FACES, MAX_MODELLED_FRAMES, MAX_TEXELS, MAX_VERTICES, within
+from meshreel.bitstream.mapping import Texturing, read_texturing, write_texturing
+from meshreel.bitstream.mesh import read_mesh, write_mesh
+from meshreel.bitstream.obu import MIN_PICTURE_BYTES
+from meshreel.errors import FormatError
+from meshreel.scene.levels import picture_levels
+from meshreel.scene.model import AtlasMapping
+from meshreel.scene.reel import ModelShot, PlainShot, Shot
+from meshreel.scene.video import Av1Video
+
+
+@dataclass(frozen=True)
+class ShotParts:
+    """A shot's chunk, taken apart but not decoded. A plain shot has only pictures."""
+
+    pictures: Av1Video
+    face_count: int = 0
+    vertex_count: int = 0
+    mesh: bytes = b""
+    cameras: bytes = b""
+    mapping: bytes = b""
+    corrections: tuple[Av1Video, ...] = ()
+
+    @property
+    def picture_count(self) -> int:
+        return sum(video.count for video in (self.pictures, *self.corrections))
+
+    def bytes_by_part(self, total: int) -> dict[str, int]:
+        sizes = {
+            "mesh": len(self.mesh),
+            "cameras": len(self.cameras),
+            "mapping": len(self.mapping),
+            "pictures": sum(len(video.data) for video in (self.pictures, *self.corrections)),
+        }
+        return {"container": total - sum(sizes.values()), **sizes}
+
+
+def code_parts(shot: Shot) -> ShotParts:
+    if isinstance(shot, PlainShot):
+        return ShotParts(shot.pictures)
+    with naming("mesh"):
+        mesh = write_mesh(shot.mesh)
+    with naming("cameras"):
+        cameras = write_path(shot.path)
+    with naming("mapping"):
+        levels = picture_levels(len(shot.picture_frames), shot.pictures.count)
+        counts = [video.count for video in shot.corrections]
+        if counts != list(map(len, levels)) or shot.pictures.count + sum(counts) != len(shot.picture_frames):
+            raise FormatError("the count of picture frames is not that of the pictures and corrections")
+        mapping = shot.mapping
+        if isinstance(mapping, AtlasMapping):
+            mapping = replace(mapping, chart_of_face=mapping.chart_of_face[mesh.face_order])
+        texturing = Texturing(shot.picture_frames, shot.borders, mapping)
+        mapped = write_texturing(texturing, mesh.faces, shot.frame_count)
+    return ShotParts(
+        shot.pictures, len(mesh.faces), len(shot.mesh.lattice), mesh.data, cameras, mapped, shot.corrections
+    )
+
+
+def join_parts(parts: ShotParts, modelled: bool, frame_count: int) -> Chunk:
+    head = pack(*parts.pictures.size)
+    if modelled:
+        head += pack(parts.picture_count, parts.pictures.count, parts.face_count, parts.vertex_count)
+        head += pack(parts.mesh, parts.cameras, parts.mapping, *(video.data for video in parts.corrections))
+    return Chunk(Kind.MODEL_SHOT if modelled else Kind.PLAIN_SHOT, frame_count, head + parts.pictures.data)
+
+
+def split_parts(chunk: Chunk) -> ShotParts:
+    """Take a chunk apart, and check its counts and sizes."""
+    fields = Fields(chunk.payload)
+    size = fields.size("picture")
+    if size != size.even():
+        raise FormatError(f"the pictures have the odd size {size.width}x{size.height}")
+    if chunk.kind == Kind.PLAIN_SHOT:
+        return ShotParts(Av1Video(size, chunk.frame_count, fields.rest()))
+    within("the count of modelled frames", chunk.frame_count, 1, MAX_MODELLED_FRAMES)
+    count = fields.integer("the picture count", 1, chunk.frame_count)
+    within("the count of pictures in so few bytes", count, 1, len(chunk.payload) // MIN_PICTURE_BYTES)
+    within("the texel count", count * size.width * size.height, 0, MAX_TEXELS)
+    roots = fields.integer("the root count", min(count, 2), count)
+    face_count = fields.integer("the face count", 0, MAX_FACES)
+    vertex_count = fields.integer("the vertex count", 0, MAX_VERTICES)
+    mesh, cameras, mapping = (fields.binary(f"the {name} part") for name in ("mesh", "cameras", "mapping"))
+    levels = picture_levels(count, roots)
+    corrections = tuple(
+        Av1Video(size, len(level), fields.binary("a level of corrections")) for level in levels
+    )
+    pictures = Av1Video(size, roots, fields.rest())
+    return ShotParts(pictures, face_count, vertex_count, mesh, cameras, mapping, corrections)
+
+
+def read_shot(chunk: Chunk) -> Shot:
+    parts = split_parts(chunk)
+    if chunk.kind == Kind.PLAIN_SHOT:
+        return PlainShot(parts.pictures)
+    with naming("mesh"):
+        mesh = read_mesh(parts.mesh, parts.face_count, parts.vertex_count)
+    with naming("cameras"):
+        path = read_path(parts.cameras, chunk.frame_count)
+    with naming("mapping"):
+        texturing = read_texturing(parts.mapping, mesh.faces, chunk.frame_count, parts.picture_count)
+    return ModelShot(
+        mesh,
+        path,
+        texturing.mapping,
+        texturing.borders,
+        texturing.picture_frames,
+        parts.pictures,
+        parts.corrections,
+    )
+
+
+def write_shot(shot: Shot) -> Chunk:
+    return join_parts(code_parts(shot), isinstance(shot, ModelShot), shot.frame_count)
+
+
+def shot_bytes(shot: Shot) -> dict[str, int]:
+    """Return the bytes that a shot adds to a file, by part. The latest meshes and paths are remembered."""
+    chunk = write_shot(shot)
+    listing = pack(chunk.kind, chunk.frame_count, len(chunk.payload), (1 << 32) - 1)
+    return split_parts(chunk).bytes_by_part(len(listing) + len(chunk.payload))

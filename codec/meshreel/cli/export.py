@@ -1,0 +1,47 @@
+"""`meshreel export`."""
+
+from typing import Any
+
+import click
+
+from meshreel.cli import options
+from meshreel.cli.console import Console, print_json
+from meshreel.files import shown
+
+
+@click.command(
+    epilog=options.examples(
+        "meshreel export clip.reel -o model.glb",
+        "meshreel export clip.reel -o model.obj --shot 1 --background",
+        "meshreel export clip.reel -o sparse --format colmap",
+    )
+)
+@click.argument("source", metavar="IN.reel", type=options.PATH)
+@options.output("A .glb, .obj or .ply file, or a folder for colmap and nerfstudio.")
+@options.overwrite
+@click.option(
+    "--format",
+    type=click.Choice(["glb", "obj", "ply", "colmap", "nerfstudio"]),
+    help="[default: by the name of OUT]",
+)
+@click.option("--shot", type=click.IntRange(1), metavar="N", help="As info counts.  [default: the longest]")
+@click.option("--background", is_flag=True, help="Keep the far dome and the layers fixed to the screen.")
+@options.threads
+@options.quiet
+@options.as_json
+def export(
+    source: str, destination: str, threads: int | None, quiet: bool, as_json: bool, **settings: Any
+) -> None:
+    """Take out the textured 3-D model and the cameras."""
+    import meshreel
+    from meshreel.libraries import library_threads
+
+    with Console(quiet) as console, library_threads(threads):
+        report = meshreel.export(source, destination, **settings)
+        console.notices(report.notices)
+    if as_json:
+        return print_json(report)
+    click.echo(
+        f"{', '.join(map(shown, report.files))}: shot {report.shot}, {report.faces:,} faces, "
+        f"frames {report.start} to {report.start + report.frames - 1}"
+    )

@@ -1,0 +1,52 @@
+"""Where Numba keeps compiled code, and word of when it has to compile."""
+
+import atexit
+import os
+import shutil
+import stat
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+import numba
+from numba.core import event
+
+from meshreel.progress import compile_watchers
+
+OWN_PACKAGES = ("meshreel", "rigidfactor")
+
+
+class _Announcer(event.Listener):
+    """Numba sends this event only when its cache has missed."""
+
+    def on_start(self, compiling: event.Event) -> None:
+        if compiling.data["dispatcher"].py_func.__module__.startswith(OWN_PACKAGES):
+            for watcher in compile_watchers:
+                watcher()
+
+    def on_end(self, compiling: event.Event) -> None:
+        pass
+
+
+def prepare_compiling() -> None:
+    """Numba caches beside the source, or else in the user's home. Give it a third place to try."""
+    event.register("numba:compile", _Announcer())
+    try:
+        numba.njit(cache=True)(prepare_compiling)  # compiles nothing, but looks for a folder
+    except RuntimeError:
+        os.environ["NUMBA_CACHE_DIR"] = str(private_folder())
+        numba.core.config.reload_config()
+
+
+def private_folder() -> Path:
+    """Return a temporary folder that no other user can write to: Numba runs the code that it finds there."""
+    if hasattr(os, "getuid"):
+        folder = Path(tempfile.gettempdir(), f"meshreel-{os.getuid()}")
+        with suppress(OSError):
+            folder.mkdir(mode=0o700, exist_ok=True)
+            status = folder.lstat()
+            if stat.S_ISDIR(status.st_mode) and status.st_uid == os.getuid() and not status.st_mode & 0o077:
+                return folder
+    folder = Path(tempfile.mkdtemp(prefix="meshreel-"))
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return folder

@@ -1,0 +1,36 @@
+"""The one way that hot loops are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+from meshreel.compile_cache import prepare_compiling
+
+Function = TypeVar("Function", bound=Callable[..., object])
+
+prepare_compiling()
+
+
+def kernel(function: Function) -> Function:
+    """Compile with plain IEEE arithmetic, so that every machine gets the same bits."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def fast_kernel(function: Function) -> Function:
+    """Compile with fused and reordered arithmetic. For analysis only, never for decoding."""
+    relaxed = {"contract", "reassoc", "arcp", "nsz"}
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=relaxed)(function))
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile like `kernel`, to be inlined in one. It counts no references: it may not make an array."""
+    options: Any = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
+    return cast(Function, numba.njit(cache=True, **options)(function))
+
+
+def lane_kernel(function: Function) -> Function:
+    """Compile like `inner_kernel`, for use only inside kernels. It may take and return lanes."""
+    options: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
+    options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""A `.reel` file to frames."""

@@ -1,0 +1,123 @@
+"""A scene to pictures, in order or at random."""
+
+import math
+from bisect import bisect_right
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache, partial
+from itertools import accumulate, groupby
+from operator import call
+
+import cv2
+
+from meshreel.decoder.between import camera_at
+from meshreel.decoder.renderers import Renderer, RendererName, choose_renderer, make_renderer
+from meshreel.decoder.stores import RecentPictures
+from meshreel.media.pictures import crop, plane_shapes
+from meshreel.scene.reel import ModelShot, Reel, Shot
+from meshreel.scene.video import Picture, Size
+from meshreel.threads import parallel_map, thread_count
+
+OPEN_SHOTS = 3  # kept ready for seeking
+
+
+def scaled_sizes(size: Size, scale: float) -> tuple[Size, Size]:
+    """Return the even size that frames are drawn at, and what is left of it without their padding."""
+    drawn = Size(*(2 * max(1, round(side * scale / 2)) for side in size.even()))
+    return drawn, Size(*(max(1, new - round(old % 2 * scale)) for new, old in zip(drawn, size, strict=True)))
+
+
+class Decoder:
+    """Draws a reel at `scale` times its size. A position counts frames, and may lie between two."""
+
+    def __init__(self, reel: Reel, renderer: RendererName = "cpu", scale: float = 1) -> None:
+        self.reel = reel
+        self.renderer, self.notices = choose_renderer(renderer, reel)
+        self._frame_size = reel.format.size.even()
+        self._scaled_size, self.size = scaled_sizes(reel.format.size, scale)
+        # Drawing smaller would alias, so frames are drawn whole and then averaged down.
+        self._drawn_size = self._scaled_size if scale > 1 else self._frame_size
+        self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
+        opener = partial(_seekable_shot, reel.shots, self.renderer, self._frame_size, self._drawn_size)
+        self._open_shot = lru_cache(OPEN_SHOTS)(opener)
+
+    def picture(self, position: float) -> Picture:
+        """Draw one frame from anywhere. Safe to call from any thread."""
+        shot = self._shot_at(position)
+        return self._finished(self._open_shot(shot)(position - self._starts[shot]))
+
+    def pictures(self, positions: Iterable[float] | None = None) -> Iterator[Picture]:
+        """Draw rising positions, or every frame, on all cores and holding one shot at a time."""
+        positions = range(self._starts[-1]) if positions is None else positions
+        for shot, group in groupby(positions, self._shot_at):
+            times = (position - self._starts[shot] for position in group)
+            yield from map(self._finished, self._shot_pictures(self.reel.shots[shot], times))
+
+    def forget(self) -> None:
+        """Free the shots that were kept ready for seeking."""
+        self._open_shot.cache_clear()
+
+    def _shot_pictures(self, shot: Shot, times: Iterable[float]) -> Iterator[Picture]:
+        if isinstance(shot, ModelShot):
+            renderer = _open_model(shot, self.renderer, self._frame_size, forwards=True)
+            done = parallel_map(call, _jobs(renderer, times, self._drawn_size))
+            return (picture for picture in done if picture is not None)
+        latest = RecentPictures(shot.pictures, memory_bytes=0)
+        pictures = (latest[math.floor(time)] for time in times)
+        if shot.pictures.size == self._drawn_size:
+            return pictures
+        return parallel_map(partial(_stretched, size=self._drawn_size), pictures)
+
+    def _shot_at(self, position: float) -> int:
+        return bisect_right(self._starts, position) - 1
+
+    def _finished(self, picture: Picture) -> Picture:
+        if picture.size != self._scaled_size:
+            shapes = zip(picture, plane_shapes(self._scaled_size), strict=True)
+            picture = Picture(
+                *(cv2.resize(p, shape[::-1], interpolation=cv2.INTER_AREA) for p, shape in shapes)
+            )
+        return crop(picture, self.size)
+
+
+def _seekable_shot(
+    shots: tuple[Shot, ...], renderer: RendererName, frame_size: Size, size: Size, index: int
+) -> Callable[[float], Picture]:
+    shot = shots[index]
+    if isinstance(shot, ModelShot):
+        return partial(_drawn, _open_model(shot, renderer, frame_size, forwards=False), size)
+    recent = RecentPictures(shot.pictures)
+    return lambda time: _stretched(recent[math.floor(time)], size)
+
+
+def _open_model(shot: ModelShot, name: RendererName, frame_size: Size, forwards: bool) -> Renderer:
+    from meshreel.decoder.textures import TexturePictures  # loads Numba
+
+    return make_renderer(name, shot, TexturePictures(shot, frame_size, forwards), frame_size)
+
+
+def _drawn(renderer: Renderer, size: Size, time: float) -> Picture:
+    return renderer.draw(camera_at(renderer.stage.cameras, time), time, size)
+
+
+def _jobs(renderer: Renderer, times: Iterable[float], size: Size) -> Iterator[Callable[[], Picture | None]]:
+    """Yield each frame's drawing. A texture picture is made a little early, or all threads would wait."""
+    waiting: deque[Callable[[], Picture]] = deque()
+    prepared = -1
+    for time in times:
+        needed = renderer.stage.blend(time).later
+        if needed > prepared:
+            prepared = needed
+            yield partial(renderer.prepare, needed)
+        waiting.append(partial(_drawn, renderer, size, time))
+        if len(waiting) > thread_count():
+            yield waiting.popleft()
+    yield from waiting
+
+
+def _stretched(picture: Picture, size: Size) -> Picture:
+    if picture.size == size:
+        return picture
+    from meshreel.render.resample import stretch  # loads Numba, which most plain files never need
+
+    return stretch(picture, size)

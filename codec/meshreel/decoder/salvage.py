@@ -1,0 +1,48 @@
+"""Checking a file without drawing it, and making a reel of what is intact."""
+
+from collections import deque
+from dataclasses import replace
+
+from meshreel.bitstream import Salvage, salvage_reel
+from meshreel.decoder.stores import checked_pictures
+from meshreel.errors import FormatError
+from meshreel.media.sound import open_sound
+from meshreel.media.timing import Timeline
+from meshreel.scene.reel import ModelShot, Reel
+from meshreel.scene.video import Timing
+
+
+def examine(data: bytes) -> Salvage:
+    """Return the parts that are intact down to their AV1 pictures, and a line for each that is not."""
+    found = salvage_reel(data)
+    shots, sound, damage = [], found.sound, list(found.damage)
+    for frames, shot in found.shots:
+        try:
+            for video in (shot.pictures, *(shot.corrections if isinstance(shot, ModelShot) else ())):
+                deque(checked_pictures(video), maxlen=0)
+            shots.append((frames, shot))
+        except FormatError as error:
+            damage.append(f"the shot of frames {frames.start} to {frames.stop - 1}: {error}")
+    if sound:
+        try:
+            with open_sound(sound):
+                pass
+        except FormatError as error:
+            sound = None
+            damage.append(str(error))
+    return replace(found, shots=tuple(shots), sound=sound, damage=tuple(damage))
+
+
+def intact_reel(found: Salvage) -> Reel:
+    """Join the intact shots. The frame before a gap lasts through it, so the sound stays in sync."""
+    if not found.shots:
+        raise FormatError(f"no shot is intact: {found.damage[0]}")
+    timeline, tick = Timeline(found.timing), found.timing.tick
+    ranges = [frames for frames, _ in found.shots]
+    next_starts = [frames.start for frames in ranges[1:]] + [ranges[-1].stop]
+    durations: list[tuple[int, int]] = []
+    for frames, next_start in zip(ranges, next_starts, strict=True):
+        durations += timeline.excerpt(frames.start, frames.stop - 1).durations
+        durations.append((1, int((timeline.seconds(next_start) - timeline.seconds(frames.stop - 1)) / tick)))
+    timing = Timing(tick, int(timeline.seconds(ranges[0].start) / tick), tuple(durations))
+    return Reel(found.format, timing, tuple(shot for _, shot in found.shots), found.figures, found.sound)

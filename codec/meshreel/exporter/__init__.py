@@ -1,0 +1,1 @@
+"""A modelled shot to files that other programs read."""

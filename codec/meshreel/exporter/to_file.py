@@ -1,0 +1,181 @@
+"""Exporting a shot to a file or a folder."""
+
+import os
+import re
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, get_args
+
+import numpy as np
+
+from meshreel.arrays import Floats
+from meshreel.bitstream import read_reel
+from meshreel.decoder.textures import TexturePictures
+from meshreel.errors import InputError, NoModelError, OutputError
+from meshreel.exporter.gltf import glb_bytes
+from meshreel.exporter.meshes import coloured_mesh, obj_files, ply_bytes
+from meshreel.exporter.placement import Placement, place
+from meshreel.exporter.poses import colmap_files, nerfstudio_files
+from meshreel.files import PathLike, check_output, check_output_folder, shown, whole_file, whole_folder
+from meshreel.media.timing import Timeline
+from meshreel.reel_file import naming_file, reel_bytes
+from meshreel.render.cpu import CpuRenderer
+from meshreel.scene.reel import ModelShot, Reel
+from meshreel.view.bake import Baked, bake
+from meshreel.view.bearings import background_faces
+
+ExportFormat = Literal["glb", "obj", "ply", "colmap", "nerfstudio"]
+
+MESH_FORMATS = ("glb", "obj", "ply")
+FOLDER_FILES = {"colmap": r"(cameras|images|points3D)\.txt", "nerfstudio": r"transforms\.json"}
+MOST_CLOUD_FACES = 40_000  # COLMAP's points are the vertices of the mesh, split up to this
+NOTICED_ZOOM = 1.02
+
+
+@dataclass(frozen=True)
+class ExportReport:
+    """What `export` wrote. The shot counts from 1, and covers `frames` frames from frame `start`."""
+
+    files: tuple[str, ...]
+    shot: int
+    start: int
+    frames: int
+    faces: int
+    notices: tuple[str, ...]
+
+
+def export(
+    source: PathLike,
+    destination: PathLike,
+    *,
+    format: ExportFormat | None = None,
+    shot: int | None = None,
+    background: bool = False,
+    overwrite: bool = False,
+) -> ExportReport:
+    """Write a modelled shot, by default the longest, as `.glb`, `.obj`, `.ply` or a folder of cameras.
+
+    `background` keeps the far dome, stray faces and, in `.glb`, the layers that are fixed to the screen.
+    """
+    kind = _format(destination, format)
+    data = reel_bytes(source)
+    _check_destination(destination, kind, overwrite, source)
+    with naming_file(source):
+        reel = read_reel(data)
+        number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
+        frame_size = reel.format.size.even()
+        renderer = CpuRenderer(chosen, TexturePictures(chosen, frame_size), frame_size)
+        placement, kept = place(renderer.stage), background | ~background_faces(chosen.mesh)
+        if kind in MESH_FORMATS and not kept.any():
+            advice = "pass --background for its dome" if len(kept) else "only its cameras can be exported"
+            raise NoModelError(f"shot {number} of {shown(source)} has no surface in depth: {advice}")
+        needs_surface = kind != "nerfstudio" and kept.any()
+        baked = bake(renderer, reel.format, placement.vertices, kept) if needs_surface else None
+    if baked and kind in MESH_FORMATS:
+        path = Path(destination)
+        if kind == "glb":
+            borders, seconds = chosen.borders if background else None, _seconds(reel, frames)
+            contents = {path: glb_bytes(baked, placement, seconds, renderer.stage.frame_size, borders)}
+            notices += _zoom_notices(placement)
+        else:
+            contents = _obj(baked, path) if kind == "obj" else {path: ply_bytes(baked)}
+        files = _write_files(contents, overwrite, source)
+    else:
+        texts = _pose_files(kind, reel, placement, frames, baked)
+        files = _write_folder(destination, kind, texts, overwrite, source)
+    return ExportReport(files, number, frames.start, len(frames), int(kept.sum()), notices)
+
+
+def _format(destination: PathLike, wanted: ExportFormat | None) -> str:
+    if wanted is not None and wanted not in get_args(ExportFormat):
+        raise ValueError(f"format must be one of {', '.join(get_args(ExportFormat))}, not {wanted!r}")
+    suffix = Path(destination).suffix.lower().removeprefix(".")
+    if suffix in MESH_FORMATS and wanted not in (None, suffix):
+        raise OutputError(f"{shown(destination)} is named as {suffix}, but the format is {wanted}")
+    if os.fspath(destination) == "-" or (wanted is None and suffix not in MESH_FORMATS):
+        advice = "name a .glb, .obj or .ply file, or a folder with --format colmap or nerfstudio"
+        raise OutputError(f"cannot write {shown(destination)}: {advice}")
+    return wanted or suffix
+
+
+def _check_destination(destination: PathLike, kind: str, overwrite: bool, source: PathLike) -> None:
+    if kind in FOLDER_FILES:
+        return check_output_folder(
+            destination, overwrite=overwrite, inputs=[source], own_files=FOLDER_FILES[kind]
+        )
+    check_output(destination, overwrite=overwrite, inputs=[source])
+    for suffix in (".mtl", ".png") if kind == "obj" else ():
+        companion = Path(destination).with_name(_material_name(destination) + suffix)
+        check_output(companion, overwrite=overwrite, inputs=[source])
+
+
+def _choose_shot(reel: Reel, number: int | None, name: str) -> tuple[int, ModelShot, range, tuple[str, ...]]:
+    models = {n: shot for n, shot in enumerate(reel.shots, 1) if isinstance(shot, ModelShot)}
+    notices: tuple[str, ...] = ()
+    if not models:
+        raise NoModelError(f"{name} holds no 3-D model, only plain video: encode it with --mode model")
+    if number is None:
+        number = max(models, key=lambda n: models[n].frame_count)
+        if len(models) > 1:
+            notices = (f"shot {number} is the longest of {len(models)} modelled shots: --shot picks another",)
+    if not 1 <= number <= len(reel.shots):
+        raise InputError(f"{name} has no shot {number}: its shots count from 1 to {len(reel.shots)}")
+    if number not in models:
+        raise NoModelError(
+            f"shot {number} of {name} is plain video, with no 3-D model; shot {min(models)} has one"
+        )
+    start = sum(shot.frame_count for shot in reel.shots[: number - 1])
+    return number, models[number], range(start, start + models[number].frame_count), notices
+
+
+def _seconds(reel: Reel, frames: range) -> Floats:
+    timeline = Timeline(reel.timing)
+    return np.array([float(timeline.seconds(frame) - timeline.seconds(frames.start)) for frame in frames])
+
+
+def _zoom_notices(placement: Placement) -> tuple[str, ...]:
+    zooms = placement.focal_px[:, 0].max() > NOTICED_ZOOM * placement.focal_px[:, 0].min()
+    return ("the lens zooms, which a glTF camera cannot: it has the median focal length",) if zooms else ()
+
+
+def _material_name(destination: PathLike) -> str:
+    """OBJ has no quoting, so the names that it refers to keep to letters, digits and a few signs."""
+    return re.sub(r"[^\w.-]", "_", Path(destination).stem).lstrip("-") + "_material"
+
+
+def _obj(baked: Baked, path: Path) -> dict[Path, bytes]:
+    text, companions = obj_files(baked, _material_name(path))
+    return {path: text} | {path.with_name(name): data for name, data in companions.items()}
+
+
+def _pose_files(
+    kind: str, reel: Reel, placement: Placement, frames: range, baked: Baked | None
+) -> dict[str, str]:
+    names = [f"{frame:06d}.png" for frame in frames]  # as `decode` names them
+    if kind == "nerfstudio":
+        return nerfstudio_files(placement, reel.format.size, names)
+    if baked is None:
+        return colmap_files(placement, reel.format.size, names, np.zeros((0, 3)), np.zeros((0, 3), np.uint8))
+    cloud = coloured_mesh(baked, MOST_CLOUD_FACES)
+    points, colours = np.array(cloud.vertices), np.array(cloud.visual.vertex_colors)  # type: ignore[union-attr]
+    return colmap_files(placement, reel.format.size, names, points, colours)
+
+
+def _write_files(contents: dict[Path, bytes], overwrite: bool, source: PathLike) -> tuple[str, ...]:
+    """None takes its name until all are written, and the first takes it last."""
+    with ExitStack() as stack:
+        for path, data in contents.items():
+            file = stack.enter_context(whole_file(path, overwrite=overwrite, inputs=[source]))
+            file.write(data)
+            file.flush()
+    return tuple(map(str, contents))
+
+
+def _write_folder(
+    path: PathLike, kind: str, texts: dict[str, str], overwrite: bool, source: PathLike
+) -> tuple[str, ...]:
+    with whole_folder(path, overwrite=overwrite, inputs=[source], own_files=FOLDER_FILES[kind]) as folder:
+        for name, text in texts.items():
+            (folder / name).write_text(text, encoding="utf-8")
+    return tuple(str(Path(path, name)) for name in texts)

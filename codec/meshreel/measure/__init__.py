@@ -1,0 +1,1 @@
+"""Decoded frames against their source, and meshreel against other codecs."""

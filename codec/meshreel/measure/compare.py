@@ -1,0 +1,85 @@
+"""A reel against its source."""
+
+from dataclasses import dataclass, field
+
+from meshreel.bitstream import read_reel
+from meshreel.decoder.drawing import Decoder
+from meshreel.decoder.renderers import RendererName
+from meshreel.files import PathLike, check_output, write_whole
+from meshreel.libraries import library_threads
+from meshreel.measure.psnr import measure_psnr
+from meshreel.measure.reference import Reference, open_reference
+from meshreel.progress import Progress, reported
+from meshreel.reel_file import compression_ratio, naming_file, reel_bytes
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """PSNRs are in dB. `psnr` pools every Y, U and V sample; `ratio` leaves the sound's bytes out."""
+
+    bytes: int
+    sound_bytes: int
+    jpeg_bytes: int
+    ratio: float
+    frames: int
+    psnr: float
+    psnr_y: float
+    psnr_u: float
+    psnr_v: float
+    worst_frame: int
+    worst_psnr: float
+    psnr_by_frame: tuple[float, ...] = field(repr=False)
+    notices: tuple[str, ...]
+
+
+def compare(
+    source: PathLike,
+    reel: PathLike,
+    *,
+    report: PathLike | None = None,
+    overwrite: bool = False,
+    renderer: RendererName = "cpu",
+    threads: int | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Decode a `.reel` file and measure it against the video or folder that it was made from.
+
+    `report` names an HTML page to write as well.
+    """
+    data = reel_bytes(reel)
+    if report is not None:
+        check_output(report, overwrite=overwrite, inputs=[source, reel])
+    with library_threads(threads), naming_file(reel):
+        scene = read_reel(data)
+        decoder = Decoder(scene, renderer)
+        with open_reference(source, scene, progress) as original:
+            result = _measure(decoder, original, len(data), progress)
+            if report is not None:
+                from meshreel.report.page import report_page  # loads SciPy
+
+                page = report_page(source, reel, data, result, decoder, original)
+                write_whole(report, page, overwrite=overwrite)
+    return result
+
+
+def _measure(decoder: Decoder, original: Reference, file_bytes: int, progress: Progress | None) -> Comparison:
+    scene, count = decoder.reel, decoder.reel.frame_count
+    decoded = reported(decoder.pictures(), "comparing", count, progress)
+    psnr = measure_psnr(map(original.read, range(count)), decoded, decoder.size)
+    jpeg_bytes = original.source.jpeg_bytes()
+    sound_bytes = len(scene.sound.data) if scene.sound else 0
+    return Comparison(
+        bytes=file_bytes,
+        sound_bytes=sound_bytes,
+        jpeg_bytes=jpeg_bytes,
+        ratio=compression_ratio(jpeg_bytes, file_bytes, sound_bytes),
+        frames=count,
+        psnr=psnr.pooled,
+        psnr_y=psnr.y,
+        psnr_u=psnr.u,
+        psnr_v=psnr.v,
+        worst_frame=psnr.worst_frame,
+        worst_psnr=psnr.worst,
+        psnr_by_frame=psnr.by_frame,
+        notices=original.source.notices + decoder.notices,
+    )

@@ -1,0 +1,37 @@
+"""A source opened to be held against the reel that was made from it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from meshreel.errors import InputError
+from meshreel.files import PathLike, shown
+from meshreel.media.pictures import to_range
+from meshreel.media.source import Source, open_source
+from meshreel.progress import Progress
+from meshreel.scene.reel import Reel
+from meshreel.scene.video import Picture
+
+
+@dataclass(frozen=True)
+class Reference:
+    source: Source
+    full_range: bool  # the reel's, which may have been made from a converted copy of the source
+
+    def read(self, index: int) -> Picture:
+        picture = self.source.read(index)
+        if self.source.format.full_range == self.full_range:
+            return picture
+        return to_range(picture, full_range=self.full_range)
+
+
+@contextmanager
+def open_reference(path: PathLike, reel: Reel, progress: Progress | None = None) -> Iterator[Reference]:
+    """Open a source, and refuse it unless it has the reel's size and length."""
+    with open_source(path, audio=False, progress=progress) as source:
+        found, wanted = (
+            f"{v.frame_count} frames of {v.format.size.width}x{v.format.size.height}" for v in (source, reel)
+        )
+        if found != wanted:
+            raise InputError(f"{shown(path)} is not this reel's source: it has {found}, not {wanted}")
+        yield Reference(source, reel.format.full_range)

@@ -1,0 +1,148 @@
+"""Pictures to AV1 and back, through SVT-AV1 and dav1d."""
+
+import itertools
+import math
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+import numpy as np
+
+from meshreel.bitstream.obu import FRAME_STARTS, TILE_GROUP, check_av1, coded_size, split_obus
+from meshreel.errors import FormatError
+from meshreel.scene.video import Av1Video, Picture, Size
+from meshreel.threads import thread_count
+
+CRF_STEP = 0.25
+LEVELS = 6
+# Quantiser indices from a CRF down to the next finer one, where that is more than 1.
+CRF_GAPS = {63.0: 8, 62.75: 2, 62.5: 2, 62.25: 2}
+EVEN_LEVELS = 3
+KEY_FRAME_LEAD = 4  # SVT-AV1 has cliffs between some quantisers: the pictures should not all fall at once
+TEMPORAL_DELIMITER = b"\x12\x00"
+OWN_THREADS = Path("/proc/self/task")
+ROW_ALIGNMENT = 64  # FFmpeg may round a width up to this before it counts pixels
+
+os.environ.setdefault("SVT_LOG", "0")  # or it prints a banner for every encode
+
+
+def encode_av1(pictures: Iterable[Picture], crf: float, preset: int) -> Av1Video:
+    """Code a video with a single key frame, tuned for PSNR. SVT-AV1 shares the bytes among its pictures.
+
+    `crf` is any number from 1 to 70. Some of SVT-AV1's own steps are too wide to land on a size.
+    """
+    coarser = math.ceil(crf / CRF_STEP - 1e-6) * CRF_STEP
+    parameters = f"crf={coarser:g}"
+    if offset := -int((coarser - crf) / CRF_STEP * CRF_GAPS.get(coarser, 1)):
+        offsets = ",".join([str(offset)] * LEVELS)
+        parameters += (
+            f":use-fixed-qindex-offsets=2:key-frame-qindex-offset={offset}:qindex-offsets=[{offsets}]"
+        )
+    return _encode(pictures, preset, parameters)
+
+
+def encode_av1_evenly(pictures: Iterable[Picture], qindex: int, preset: int) -> Av1Video:
+    """Code pictures that matter equally at one quantiser, from 1 to 255, and unfiltered."""
+    qp = min(max(qindex // 4, 1), 61)  # the index is four times the QP only up to here
+    key_qindex = max(qindex - KEY_FRAME_LEAD, 1)
+    offsets = ",".join([str(qindex - 4 * qp)] * (EVEN_LEVELS + 1))
+    return _encode(
+        pictures,
+        preset,
+        f"qp={qp}:rc=0:aq-mode=0:enable-tf=0:hierarchical-levels={EVEN_LEVELS}:use-fixed-qindex-offsets=1"
+        f":qindex-offsets=[{offsets}]:key-frame-qindex-offset={key_qindex - 4 * qp}",
+    )
+
+
+def _encode(pictures: Iterable[Picture], preset: int, rate_parameters: str) -> Av1Video:
+    stream = iter(pictures)
+    first = next(stream)
+    encoder = av.CodecContext.create("libsvtav1", "w")
+    assert isinstance(encoder, av.VideoCodecContext)
+    encoder.width, encoder.height = coded_size(first.size)
+    encoder.pix_fmt, encoder.time_base, encoder.framerate = "yuv420p", Fraction(1, 30), Fraction(30)
+    parameters = f"tune=1:keyint=-1:lp={min(thread_count(), 6)}:{rate_parameters}"
+    encoder.options = {"preset": str(preset), "svtav1-params": parameters}
+    with ordinary_priority():
+        encoder.open()
+    packets, count = [], 0
+    for count, picture in enumerate(itertools.chain([first], stream), start=1):
+        frame = _to_frame(picture)
+        frame.pts = count - 1
+        packets += encoder.encode(frame)
+    packets += encoder.encode(None)
+    data = b"".join(bytes(packet).removeprefix(TEMPORAL_DELIMITER) for packet in packets)
+    return Av1Video(first.size, count, data)
+
+
+@contextmanager
+def ordinary_priority() -> Iterator[None]:
+    """Undo the real-time priority that SVT-AV1 takes as root, which freezes the rest of the machine."""
+    if not OWN_THREADS.is_dir():
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        for thread in OWN_THREADS.iterdir():
+            with suppress(OSError):  # it may have ended
+                if os.sched_getscheduler(int(thread.name)) == os.SCHED_FIFO != policy:
+                    os.sched_setscheduler(int(thread.name), policy, priority)
+
+
+def decode_av1(video: Av1Video) -> Iterator[Picture]:
+    """Yield the video's pictures in order: all of them, or a `FormatError`."""
+    check_av1(video)
+    size = coded_size(video.size)
+    decoder = av.CodecContext.create("libdav1d", "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    decoder.thread_count = thread_count()
+    # A frame may override the sequence's size. dav1d tests this limit before it allocates.
+    decoder.options = {"max_pixels": str((size.width + ROW_ALIGNMENT) * size.height)}
+    count = 0
+    try:
+        for packet in itertools.chain(map(av.Packet, _temporal_units(video.data)), [None]):
+            for frame in decoder.decode(packet):
+                if (frame.width, frame.height) != size:
+                    raise FormatError("the AV1 pictures change size")
+                count += 1
+                yield _from_frame(frame, video.size)
+    except av.FFmpegError as error:
+        raise FormatError("the AV1 pictures are damaged") from error
+    if count != video.count:
+        raise FormatError(f"the AV1 pictures are damaged: {count} of {video.count} decode")
+
+
+def _temporal_units(data: bytes) -> Iterator[bytes]:
+    """Cut the OBUs between frames, so that dav1d can work on several at once."""
+    start = end = 0
+    has_frame = False
+    for obu in split_obus(data):
+        if has_frame and obu.kind != TILE_GROUP:
+            yield TEMPORAL_DELIMITER + data[start:end]
+            start, has_frame = end, False
+        end, has_frame = obu.end, has_frame or obu.kind in FRAME_STARTS
+    if has_frame:
+        yield TEMPORAL_DELIMITER + data[start:end]
+
+
+def _to_frame(picture: Picture) -> av.VideoFrame:
+    width, height = coded_size(picture.size)
+    planes = [
+        np.pad(plane, ((0, height // step - plane.shape[0]), (0, width // step - plane.shape[1])), "edge")
+        for plane, step in zip(picture, (1, 2, 2), strict=True)
+    ]
+    samples = np.concatenate([plane.ravel() for plane in planes]).reshape(-1, width)
+    return av.VideoFrame.from_ndarray(samples, "yuv420p")
+
+
+def _from_frame(frame: av.VideoFrame, size: Size) -> Picture:
+    planes = []
+    for plane, step in zip(frame.planes, (1, 2, 2), strict=True):
+        rows = np.frombuffer(memoryview(plane), np.uint8).reshape(-1, plane.line_size)
+        planes.append(rows[: size.height // step, : size.width // step].copy())
+    return Picture(*planes)

@@ -1,0 +1,151 @@
+"""FFmpeg's frames, of any pixel format and orientation, to upright 8-bit 4:2:0 pictures, and back."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import av
+import cv2
+import numpy as np
+from av.video.plane import VideoPlane
+from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
+
+from meshreel.arrays import Samples
+from meshreel.media.hdr import HDR_NAMES, tone_map
+from meshreel.media.pictures import BT601, LUMA_WEIGHTS
+from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.threads import thread_count
+
+BT709, UNSPECIFIED, BT470BG, BT2020 = 1, 2, 5, 9  # H.273 codes
+RESERVED = (0, 3)
+PLAIN_FORMATS = ("yuv420p", "yuvj420p")
+PRECISE = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
+LARGEST_ASPECT_TERM = 65535  # what H.264 can carry
+
+
+@dataclass(frozen=True)
+class Orientation:
+    """What brings a stored picture upright: a transposition first, then mirrors."""
+
+    transposed: bool = False
+    mirror_x: bool = False
+    mirror_y: bool = False
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Orientation":
+        """Read the display matrix, where FFmpeg puts both rotation flags and EXIF orientation."""
+        matrix = frame.side_data.get("DISPLAYMATRIX")
+        if matrix is None:
+            return cls()
+        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()  # x' = ax + cy, y' = bx + dy
+        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
+
+    def apply(self, plane: Samples) -> Samples:
+        plane = cv2.transpose(plane) if self.transposed else plane
+        return np.ascontiguousarray(plane[:: -1 if self.mirror_y else 1, :: -1 if self.mirror_x else 1])
+
+
+class Converter:
+    """Converts the frames of one clip to the colour format of its first, and notes what that drops.
+
+    Y'CbCr video keeps its matrix and range. All else goes through RGB to limited-range BT.601, as FFmpeg
+    would take it; `through_rgb` sends every frame that way, so that pictures of mixed formats agree.
+    """
+
+    def __init__(self, first: av.VideoFrame, *, through_rgb: bool = False) -> None:
+        self.notices: dict[str, None] = {}
+        self._to_rgb, self._to_yuv = VideoReformatter(), VideoReformatter()
+        self._through_rgb = through_rgb or not _is_ordinary_yuv(first)
+        self._primaries, self._transfer = _tag(first.color_primaries), _tag(first.color_trc)
+        self._matrix, self._full_range = _tag(first.colorspace), _is_full_range(first)
+        if self._through_rgb:
+            self._matrix, self._full_range = BT601, False
+        if first.color_trc in HDR_NAMES:
+            self._matrix = self._primaries = self._transfer = BT709
+
+    def video_format(self, size: Size, sample_aspect: Fraction) -> VideoFormat:
+        aspect = max(sample_aspect, Fraction(1, LARGEST_ASPECT_TERM))
+        aspect = aspect.limit_denominator(max(1, int(LARGEST_ASPECT_TERM / max(aspect, Fraction(1)))))
+        return VideoFormat(size, aspect, self._full_range, self._matrix, self._primaries, self._transfer)
+
+    def picture(self, frame: av.VideoFrame, orientation: Orientation) -> Picture:
+        self._note_losses(frame)
+        if self._through_rgb or not _is_ordinary_yuv(frame):
+            frame = self._yuv(av.VideoFrame.from_ndarray(orientation.apply(self._rgb(frame)), "rgb24"))
+            return picture_of(frame)
+        if frame.format.name not in PLAIN_FORMATS or _is_full_range(frame) != self._full_range:
+            frame = self._yuv(frame, interpolation=PRECISE)
+        return Picture(*(orientation.apply(_samples(plane)) for plane in frame.planes))
+
+    def _yuv(self, frame: av.VideoFrame, **options: Any) -> av.VideoFrame:
+        if frame.format.is_rgb:
+            options["dst_colorspace"] = Colorspace.ITU709 if self._matrix == BT709 else Colorspace.ITU601
+        levels = ColorRange.JPEG if self._full_range else ColorRange.MPEG
+        return self._to_yuv.reformat(
+            frame, format="yuv420p", dst_color_range=levels, threads=thread_count(), **options
+        )
+
+    def _rgb(self, frame: av.VideoFrame) -> Samples:
+        if frame.color_trc in HDR_NAMES:
+            signal = self._array(frame, "rgb48le", interpolation=PRECISE)
+            return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries != BT709)
+        if not _has_alpha(frame):
+            return self._array(frame, "rgb24")
+        rgba = self._array(frame, "rgba")
+        if rgba[..., 3].min() < 255:
+            self.notices["transparency was dropped: the frames are shown over black"] = None
+            rgba = cv2.cvtColor(rgba, cv2.COLOR_RGBA2mRGBA)
+        return rgba[..., :3]
+
+    def _array(self, frame: av.VideoFrame, layout: str, **options: Any) -> Samples:
+        return self._to_rgb.reformat(frame, format=layout, threads=thread_count(), **options).to_ndarray()
+
+    def _note_losses(self, frame: av.VideoFrame) -> None:
+        components = frame.format.components
+        if frame.color_trc in HDR_NAMES:
+            curve = HDR_NAMES[frame.color_trc]
+            self.notices[f"HDR ({curve}) was dropped: the frames are tone-mapped to SDR BT.709"] = None
+        if components[0].bits > 8:
+            self.notices[f"{components[0].bits}-bit samples were reduced to 8 bits"] = None
+        if frame.format.is_rgb or frame.format.has_palette:
+            self.notices["RGB colour was reduced to 4:2:0"] = None
+        elif len(components) >= 3 and components[1].height == frame.height > 1:
+            layout = "4:4:4" if components[1].width == frame.width else "4:2:2"
+            self.notices[f"{layout} colour was reduced to 4:2:0"] = None
+
+
+def picture_of(frame: av.VideoFrame) -> Picture:
+    """Return the samples of a yuv420p frame."""
+    return Picture(*(np.array(_samples(plane)) for plane in frame.planes))
+
+
+def frame_of(picture: Picture) -> av.VideoFrame:
+    frame = av.VideoFrame(*picture.size, "yuv420p")
+    for plane, samples in zip(frame.planes, picture, strict=True):
+        _samples(plane)[:] = samples
+    return frame
+
+
+def _samples(plane: VideoPlane) -> Samples:
+    rows = np.frombuffer(plane, np.uint8).reshape(plane.height, -1)  # type: ignore[call-overload]
+    return rows[:, : plane.width]
+
+
+def _tag(code: int) -> int:
+    return UNSPECIFIED if code in RESERVED else int(code)
+
+
+def _is_full_range(frame: av.VideoFrame) -> bool:
+    return frame.color_range == ColorRange.JPEG or frame.format.name.startswith("yuvj")
+
+
+def _has_alpha(frame: av.VideoFrame) -> bool:
+    return frame.format.has_palette or any(component.is_alpha for component in frame.format.components)
+
+
+def _is_ordinary_yuv(frame: av.VideoFrame) -> bool:
+    """Tell whether a frame is opaque standard-range Y'CbCr, which needs no trip through RGB."""
+    layout = frame.format
+    is_yuv = not (layout.is_rgb or layout.is_bayer or _has_alpha(frame)) and len(layout.components) == 3
+    known_matrix = _tag(frame.colorspace) in (*LUMA_WEIGHTS, UNSPECIFIED, BT470BG)
+    return is_yuv and known_matrix and frame.color_trc not in HDR_NAMES

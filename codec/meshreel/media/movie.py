@@ -1,0 +1,133 @@
+"""MP4 and Matroska files, with their timing, colour tags and sound."""
+
+import heapq
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import BinaryIO
+
+import av
+from av.container import InputContainer, OutputContainer
+from av.video.reformatter import ColorRange
+from av.video.stream import VideoStream
+
+from meshreel.media.containers import as_fraction
+from meshreel.media.convert import PRECISE, frame_of
+from meshreel.media.sound import SAME_BYTES_EVERY_TIME, open_sound, packet_seconds, sound_packets
+from meshreel.media.timing import FASTEST_RATE, SLOWEST_RATE, Timeline
+from meshreel.scene.video import Picture, Sound, Timing, VideoFormat
+from meshreel.threads import thread_count
+
+SMALLEST_SLICED_SIDE = 16  # FFV1 version 3 cuts a frame into slices, to use several cores
+FINEST_TIMESCALE = 1_000_000
+COARSEST_TIMESCALE = 10_000  # MP4 stores a delay in the same units, so they must be fine too
+PREROLL_SECONDS = Fraction(1, 10)  # sound codecs need some packets before the first that is heard
+
+
+@dataclass(frozen=True)
+class SoundExcerpt:
+    """The sound from `origin`, which becomes time zero, to `end`."""
+
+    sound: Sound
+    origin: Fraction = Fraction(0)
+    end: Fraction | None = None
+
+
+def write_movie(
+    file: BinaryIO,
+    container_format: str,
+    pictures: Iterable[Picture],
+    video_format: VideoFormat,
+    timing: Timing,
+    excerpt: SoundExcerpt | None = None,
+) -> None:
+    """Write an "mp4" or "matroska" file."""
+    timescale = timing.tick.denominator * -(-COARSEST_TIMESCALE // timing.tick.denominator)
+    timescale = min(timescale, FINEST_TIMESCALE)
+    options = SAME_BYTES_EVERY_TIME | (
+        {"movie_timescale": str(timescale)} if container_format == "mp4" else {}
+    )
+    output = av.open(file, "w", container_format, container_options=options)
+    try:
+        with ExitStack() as stack:
+            stream = _video_stream(output, video_format, Timeline(timing).mean_rate, timescale)
+            tracks = [_video_packets(stream, pictures, timing)]
+            if excerpt:
+                tracks.append(_sound_track(stack.enter_context(open_sound(excerpt.sound)), output, excerpt))
+            for packet in heapq.merge(*tracks, key=packet_seconds):
+                output.mux(packet)
+    except BaseException:
+        with suppress(av.FFmpegError, OSError):  # the first failure is the one to report
+            output.close()
+        raise
+    output.close()
+
+
+def _encoder(container_format: str, shown: VideoFormat) -> tuple[str, dict[str, str]]:
+    """MP4 is for watching, so it gets the codec that plays everywhere. Matroska keeps every sample."""
+    if container_format == "mp4":
+        return "libx264", {"crf": "14", "preset": "veryfast", "bf": "0"}
+    if shown.sample_aspect != 1:  # which PyAV can record only inside H.264
+        return "libx264", {"qp": "0", "preset": "veryfast", "bf": "0"}
+    return "ffv1", {"level": "3" if min(shown.size) >= SMALLEST_SLICED_SIDE else "1"}
+
+
+def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, timescale: int) -> VideoStream:
+    name, options = _encoder(output.format.name, shown)
+    rate = min(max(rate, SLOWEST_RATE), FASTEST_RATE).limit_denominator(10_000)
+    stream = output.add_stream(name, rate, options, time_base=Fraction(1, timescale))
+    assert isinstance(stream, VideoStream)
+    encoder = stream.codec_context
+    encoder.width, encoder.height = shown.size
+    # H.264 holds an odd size only in 4:4:4.
+    encoder.pix_fmt = "yuv444p" if name == "libx264" and shown.size != shown.size.even() else "yuv420p"
+    encoder.sample_aspect_ratio = shown.sample_aspect
+    encoder.color_range = ColorRange.JPEG if shown.full_range else ColorRange.MPEG
+    encoder.colorspace, encoder.color_primaries, encoder.color_trc = (
+        shown.matrix,
+        shown.primaries,
+        shown.transfer,
+    )
+    encoder.thread_count = thread_count()
+    return stream
+
+
+def _video_packets(stream: VideoStream, pictures: Iterable[Picture], timing: Timing) -> Iterator[av.Packet]:
+    encoder = stream.codec_context
+    unit = as_fraction(encoder.time_base)
+    durations: dict[int | None, int] = {}
+
+    def timed(packets: list[av.Packet]) -> list[av.Packet]:
+        for packet in packets:
+            packet.duration = durations.pop(packet.pts, 0)  # encoders lose it, and the last frame needs it
+        return packets
+
+    for picture, (start, ticks) in zip(pictures, Timeline(timing).stamps(), strict=True):
+        frame = frame_of(picture).reformat(format=encoder.pix_fmt, interpolation=PRECISE, threads=1)
+        frame.pts, frame.time_base = round(start * timing.tick / unit), unit
+        durations[frame.pts] = round(ticks * timing.tick / unit)
+        yield from timed(stream.encode(frame))
+    yield from timed(stream.encode(None))
+
+
+def _sound_track(
+    source: InputContainer, output: OutputContainer, excerpt: SoundExcerpt
+) -> Iterator[av.Packet]:
+    """Add the stream at once, and return its packets on the output's clock."""
+    track = source.streams.audio[0]
+    stream = output.add_stream_from_template(track)
+    # MP4 hides packets before zero with an edit list. Matroska would delay the video to make room for them.
+    earliest = -PREROLL_SECONDS if output.format.name == "mp4" else 0
+    shift = round(excerpt.origin / as_fraction(track.time_base))
+
+    def packets() -> Iterator[av.Packet]:
+        for packet in sound_packets(source, track.index):
+            if excerpt.end is not None and packet_seconds(packet) >= excerpt.end:
+                return
+            packet.pts = packet.dts = (packet.pts or 0) - shift
+            if packet_seconds(packet) >= earliest:
+                packet.stream = stream
+                yield packet
+
+    return packets()

@@ -1,0 +1,112 @@
+"""Frames to whatever an output's name asks for."""
+
+import os
+import struct
+import sys
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import av
+import cv2
+
+from meshreel.errors import OutputError
+from meshreel.files import (
+    PathLike,
+    check_output,
+    check_output_folder,
+    is_pipe,
+    reason,
+    shown,
+    whole_file,
+    whole_folder,
+)
+from meshreel.media.movie import SoundExcerpt, write_movie
+from meshreel.media.pictures import to_rgb
+from meshreel.media.y4m import write_y4m
+from meshreel.scene.video import Picture, Timing, VideoFormat
+from meshreel.threads import parallel_map
+
+KINDS = {".mp4": "mp4", ".mkv": "matroska", ".y4m": "y4m", "": "folder"}
+PNG_HEADER_BYTES = 33  # the signature and IHDR
+
+
+@dataclass(frozen=True)
+class Video:
+    pictures: Iterable[Picture]
+    format: VideoFormat
+    timing: Timing
+    rate: Fraction  # for Y4M, which has only one
+    sound: SoundExcerpt | None = None
+
+
+def check_video_output(path: PathLike, *, overwrite: bool = False, inputs: Sequence[PathLike] = ()) -> None:
+    """Raise OutputError unless `write_video` may write there."""
+    if not is_pipe(path):
+        check = check_output_folder if _kind(path) == "folder" else check_output
+        check(path, overwrite=overwrite, inputs=inputs)
+    elif sys.stdout.isatty():
+        raise OutputError("standard output is a terminal; pipe it to a program, or name a file")
+
+
+def write_video(
+    path: PathLike, video: Video, *, overwrite: bool = False, inputs: Sequence[PathLike] = ()
+) -> tuple[str, ...]:
+    """Write `.mp4`, `.mkv`, `.y4m`, a folder of PNGs or "-". Return notices of what that cannot hold."""
+    kind = _kind(path)
+    if is_pipe(path):
+        write_y4m(sys.stdout.buffer, video.pictures, video.format, video.rate)
+    elif kind == "folder":
+        with whole_folder(path, overwrite=overwrite, inputs=inputs) as folder:
+            _write_pngs(folder, video)
+    else:
+        with whole_file(path, overwrite=overwrite, inputs=inputs) as file:
+            if kind == "y4m":
+                write_y4m(file, video.pictures, video.format, video.rate)
+            else:
+                try:
+                    write_movie(file, kind, video.pictures, video.format, video.timing, video.sound)
+                except (av.FFmpegError, OverflowError) as error:
+                    raise OutputError(f"cannot write {shown(path)}: {reason(error)}") from error
+    return _losses(kind, video)
+
+
+def _kind(path: PathLike) -> str:
+    if is_pipe(path):
+        return "y4m"
+    suffix = Path(path).suffix.lower()
+    if os.fspath(path).endswith(("/", os.sep)) or (os.path.isdir(path) and suffix not in KINDS):
+        return "folder"
+    if suffix not in KINDS:
+        raise OutputError(
+            f"cannot write {shown(path)}: name a .mp4, .mkv or .y4m file, or a folder/ for PNGs"
+        )
+    return KINDS[suffix]
+
+
+def _losses(kind: str, video: Video) -> tuple[str, ...]:
+    notices = []
+    if kind in ("y4m", "folder") and video.sound:
+        notices.append("the sound is left out: only .mp4 and .mkv hold it")
+    if kind == "y4m" and len({ticks for _, ticks in video.timing.durations}) > 1:
+        notices.append("Y4M has one frame rate, so the mean is used: .mp4 and .mkv keep the timing")
+    return tuple(notices)
+
+
+def _write_pngs(folder: Path, video: Video) -> None:
+    for index, png in enumerate(parallel_map(partial(_png, video_format=video.format), video.pictures)):
+        (folder / f"{index:06d}.png").write_bytes(png)
+
+
+def _png(picture: Picture, video_format: VideoFormat) -> bytes:
+    png = cv2.imencode(".png", cv2.cvtColor(to_rgb(picture, video_format), cv2.COLOR_RGB2BGR))[1].tobytes()
+    aspect = video_format.sample_aspect
+    if aspect == 1:
+        return png
+    # The chunk that tells the shape of a pixel, as a count per unit along x and along y.
+    shape = b"pHYs" + struct.pack(">IIB", aspect.denominator, aspect.numerator, 0)
+    chunk = struct.pack(">I", len(shape) - 4) + shape + struct.pack(">I", zlib.crc32(shape))
+    return png[:PNG_HEADER_BYTES] + chunk + png[PNG_HEADER_BYTES:]

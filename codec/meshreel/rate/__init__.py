@@ -1,0 +1,1 @@
+"""Choosing what to store, so that every byte buys the same picture error."""

@@ -1,0 +1,118 @@
+"""What the caller asked for, and the slope that meets it.
+
+The slope is the squared error, summed over all samples, that one bit is worth. Mesh, cameras, pictures
+and shots all trade at the same slope, or moving a byte from one to another would pay.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from meshreel.errors import RateError
+from meshreel.measure.psnr import PEAK
+
+DEFAULT_QUALITY = 40
+COARSEST_QUALITY_SLOPE, FINEST_QUALITY_SLOPE = 1e5, 10.0  # at quality 0 and 100
+LEAST_SLOPE, GREATEST_SLOPE = 0.1, 1e9
+SIZE_AIM, SIZE_FILL = 0.978, 0.952
+PSNR_AIM_DB, PSNR_ROOM_DB = 0.1, 0.25
+
+
+@dataclass(frozen=True)
+class Point:
+    """A size, and a squared error summed over all samples."""
+
+    bytes: float
+    error: float
+
+    def __add__(self, other: "Point") -> "Point":
+        return Point(self.bytes + other.bytes, self.error + other.error)
+
+    def cost(self, slope: float) -> float:
+        return self.error + slope * 8 * self.bytes
+
+
+NOTHING = Point(0, 0)
+
+
+@dataclass(frozen=True)
+class SlopeGoal:
+    slope: float
+
+
+@dataclass(frozen=True)
+class SizeGoal:
+    bytes: int  # for the shots alone
+
+    def excess(self, point: Point) -> float:
+        """Return how far a point lies on the fine side of the aim, in log bytes or their like."""
+        return math.log(point.bytes / (SIZE_AIM * self.bytes))
+
+    def allows(self, point: Point) -> bool:
+        return point.bytes <= self.bytes
+
+    def settled(self, point: Point) -> bool:
+        return self.allows(point) and (point.bytes >= SIZE_FILL * self.bytes or point.error == 0)
+
+    def loss(self, point: Point) -> float:
+        """Rank allowed points: the least is best."""
+        return point.error
+
+
+@dataclass(frozen=True)
+class ErrorGoal:
+    error: float
+
+    def excess(self, point: Point) -> float:
+        return math.log(self.error / max(point.error, 1e-9)) - PSNR_AIM_DB * math.log(10) / 10
+
+    def allows(self, point: Point) -> bool:
+        return point.error <= self.error
+
+    def settled(self, point: Point) -> bool:
+        return self.error * 10 ** (-PSNR_ROOM_DB / 10) <= point.error <= self.error
+
+    def loss(self, point: Point) -> float:
+        return point.bytes
+
+
+Goal = SlopeGoal | SizeGoal | ErrorGoal
+
+
+def slope_of_quality(quality: float) -> float:
+    return COARSEST_QUALITY_SLOPE * (FINEST_QUALITY_SLOPE / COARSEST_QUALITY_SLOPE) ** (quality / 100)
+
+
+def make_goal(
+    quality: float | None, psnr: float | None, size: int | None, samples: int, overhead: int
+) -> Goal:
+    """`overhead` is the bytes of the file that are no shot's."""
+    if size is not None:
+        if size <= overhead:
+            raise RateError(
+                f"{size} bytes cannot hold this video: its headers and sound alone take {overhead}"
+            )
+        return SizeGoal(size - overhead)
+    if psnr is not None:
+        return ErrorGoal(samples * PEAK**2 / 10 ** (psnr / 10))
+    return SlopeGoal(slope_of_quality(DEFAULT_QUALITY if quality is None else quality))
+
+
+def share_of(goal: Goal, part: Point, whole: Point) -> Goal:
+    """Return the goal for one part of a video, given how part and whole came out."""
+    if isinstance(goal, SizeGoal):
+        return SizeGoal(math.ceil(goal.bytes * part.bytes / whole.bytes))
+    if isinstance(goal, ErrorGoal):
+        return ErrorGoal(goal.error * (part.error + 1) / (whole.error + 1))
+    return goal
+
+
+def slope_for(goal: Goal, point_at: Callable[[float], Point]) -> float:
+    """Return the slope at which `point_at` meets the goal, or the end of the range nearest to it."""
+    if isinstance(goal, SlopeGoal):
+        return goal.slope
+    low, high = LEAST_SLOPE, GREATEST_SLOPE
+    for _ in range(24):
+        middle = math.sqrt(low * high)
+        low, high = (middle, high) if goal.excess(point_at(middle)) > 0 else (low, middle)
+    return high

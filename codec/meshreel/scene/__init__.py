@@ -1,0 +1,1 @@
+"""What a `.reel` file holds: shots, meshes, cameras and texture pictures."""

@@ -1,0 +1,138 @@
+"""Cameras, and the integer path that a file stores them as.
+
+A camera looks along +z, with x right and y down. Screen coordinates have their origin at the middle of
+the frame, and half its longer side as their unit, so they hold at any resolution.
+"""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from meshreel.arrays import Floats, Ints
+from meshreel.scene.video import Size
+
+POSE_COLUMNS = 6  # turn about x, y and z, then shift along them
+WARP_REACH = 1.25  # warps stop growing this far out, in half frames: polynomials explode off screen
+
+
+class Term(IntEnum):
+    """What may change from frame to frame besides the pose. Zero is neutral for each."""
+
+    ZOOM = 0
+    STRETCH = 1
+    SHEAR = 2
+    RADIAL = 3
+    X_BY_XX = 4
+    X_BY_XY = 5
+    X_BY_YY = 6
+    Y_BY_XX = 7
+    Y_BY_XY = 8
+    Y_BY_YY = 9
+    GAIN = 10
+    RAMP_X = 11
+    RAMP_Y = 12
+    LIFT_Y = 13
+    LIFT_U = 14
+    LIFT_V = 15
+    BLUR_X = 16
+    BLUR_Y = 17
+    BLUR_XY = 18
+
+
+COLUMNS = POSE_COLUMNS + len(Term)
+
+
+@dataclass(frozen=True)
+class Camera:
+    camera_from_world: Floats  # (3, 4)
+    focal: float  # in screen units
+    terms: Floats  # (len(Term),)
+
+    @property
+    def centre(self) -> Floats:
+        return -self.camera_from_world[:, :3].T @ self.camera_from_world[:, 3]
+
+
+@dataclass(frozen=True)
+class Cameras:
+    """A camera for every frame of a shot."""
+
+    camera_from_world: Floats  # (N, 3, 4)
+    focal: float
+    terms: Floats  # (N, len(Term))
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+    def __getitem__(self, frame: int) -> Camera:
+        return Camera(self.camera_from_world[frame], self.focal, self.terms[frame])
+
+    @property
+    def centres(self) -> Floats:
+        return -np.einsum("nji,nj->ni", self.camera_from_world[:, :, :3], self.camera_from_world[:, :, 3])
+
+
+@dataclass(frozen=True)
+class CameraPath:
+    """Cameras as stored. Row f of `codes`, times `steps`, is the change from frame f - 1 to frame f.
+
+    Before frame 0 the camera stands at the world's origin, unturned, with neutral terms. It turns about
+    a point `pivot_depth` ahead: that barely moves the picture, so turns can be coarse and only the
+    sideways shifts fine. All floats hold float32 values.
+    """
+
+    focal: float
+    pivot_depth: float
+    steps: Floats  # (COLUMNS,)
+    codes: Ints  # (N, COLUMNS) int32
+
+    def cameras(self) -> Cameras:
+        steps = self.steps.astype(np.float64)
+        pose = np.eye(3, 4)
+        poses = np.empty((len(self.codes), 3, 4))
+        for frame, motion in enumerate(self.codes[:, :POSE_COLUMNS] * steps[:POSE_COLUMNS]):
+            pose = poses[frame] = moved(pose, motion, self.pivot_depth)
+        terms = np.cumsum(self.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64) * steps[POSE_COLUMNS:]
+        return Cameras(poses, self.focal, terms)
+
+
+def moved(camera_from_world: Floats, motion: Floats, pivot_depth: float) -> Floats:
+    """Return the pose after a turn about the pivot, in Cayley's rational form, and a shift."""
+    x, y, z = (0.5 * float(angle) for angle in motion[:3])
+    turn = np.array(
+        [
+            [1 + x * x - y * y - z * z, 2 * (x * y - z), 2 * (x * z + y)],
+            [2 * (x * y + z), 1 - x * x + y * y - z * z, 2 * (y * z - x)],
+            [2 * (x * z - y), 2 * (y * z + x), 1 - x * x - y * y + z * z],
+        ]
+    ) / (1 + x * x + y * y + z * z)
+    pose = camera_from_world.copy()
+    pose[2, 3] -= pivot_depth
+    # Written out, because a BLAS product may fuse or reorder.
+    pose = turn[:, 0:1] * pose[0] + turn[:, 1:2] * pose[1] + turn[:, 2:3] * pose[2]
+    pose[:, 3] += motion[3:POSE_COLUMNS]
+    pose[2, 3] += pivot_depth
+    return pose
+
+
+def project(points_world: Floats, camera: Camera, frame_size: Size) -> Floats:
+    """Return (P, 3) world points as (x * depth, y * depth, depth), with x and y in screen units.
+
+    Only the shape of `frame_size` matters. Warps move vertices: the faces between them stay straight.
+    """
+    pose, terms = camera.camera_from_world, camera.terms
+    px, py, pz = points_world.T
+    right, down, depth = (row[0] * px + row[1] * py + row[2] * pz + row[3] for row in pose)
+    focal = camera.focal * (1 + terms[Term.ZOOM])
+    xw = focal * (right + terms[Term.SHEAR] * down)
+    yw = focal * (1 + terms[Term.STRETCH]) * down
+    ahead = np.maximum(depth, 0.0)
+    reach_x, reach_y = (WARP_REACH * side / max(frame_size) for side in frame_size)
+    x = np.clip(xw / np.maximum(depth, 1e-30), -reach_x, reach_x)
+    y = np.clip(yw / np.maximum(depth, 1e-30), -reach_y, reach_y)
+    xx, xy, yy = x * x, x * y, y * y
+    radial = terms[Term.RADIAL] * (xx + yy)
+    warp_x = radial * x + terms[Term.X_BY_XX] * xx + terms[Term.X_BY_XY] * xy + terms[Term.X_BY_YY] * yy
+    warp_y = radial * y + terms[Term.Y_BY_XX] * xx + terms[Term.Y_BY_XY] * xy + terms[Term.Y_BY_YY] * yy
+    return np.stack([xw + warp_x * ahead, yw + warp_y * ahead, depth], axis=1)

@@ -1,0 +1,70 @@
+"""A whole file: a sequence of shots, each coded alone."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from meshreel.arrays import Ints
+from meshreel.scene.camera import CameraPath
+from meshreel.scene.model import Mapping, Mesh
+from meshreel.scene.video import Av1Video, Sound, Timing, VideoFormat
+
+
+class Borders(NamedTuple):
+    """Widths in pixels of the bars that stay fixed to the screen, in front of the mesh."""
+
+    left: int = 0
+    top: int = 0
+    right: int = 0
+    bottom: int = 0
+
+
+@dataclass(frozen=True)
+class PlainShot:
+    """One AV1 picture a frame, stretched to the frame's even size if it is smaller."""
+
+    pictures: Av1Video
+
+    @property
+    def frame_count(self) -> int:
+        return self.pictures.count
+
+
+@dataclass(frozen=True)
+class ModelShot:
+    """A mesh drawn from a camera per frame, with a blend of the two pictures nearest in time."""
+
+    mesh: Mesh
+    path: CameraPath
+    mapping: Mapping
+    borders: Borders
+    picture_frames: Ints  # int32, rising, counted from the shot's start
+    pictures: Av1Video  # the roots, which are all of them where there are no corrections
+    corrections: tuple[Av1Video, ...] = ()  # one a level: what each view picture adds to its prediction
+
+    @property
+    def frame_count(self) -> int:
+        return len(self.path.codes)
+
+
+Shot = PlainShot | ModelShot
+
+
+@dataclass(frozen=True)
+class EncoderFigures:
+    """What the encoder measured on its own output. A decoder can only repeat them."""
+
+    jpeg_bytes: int
+    psnr: float  # stored to 0.001 dB
+
+
+@dataclass(frozen=True)
+class Reel:
+    format: VideoFormat
+    timing: Timing
+    shots: tuple[Shot, ...]
+    figures: EncoderFigures
+    sound: Sound | None = None
+
+    @property
+    def frame_count(self) -> int:
+        return sum(shot.frame_count for shot in self.shots)

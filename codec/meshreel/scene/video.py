@@ -1,0 +1,65 @@
+"""Frames, and the facts about a video that are not its pixels."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from meshreel.arrays import Samples
+
+
+class Size(NamedTuple):
+    width: int
+    height: int
+
+    def even(self) -> "Size":
+        """Return the size rounded up to what 4:2:0 coding needs."""
+        return Size(self.width + self.width % 2, self.height + self.height % 2)
+
+
+class Picture(NamedTuple):
+    """Contiguous 8-bit 4:2:0 planes. Chroma is half the luma size, rounded up."""
+
+    y: Samples
+    u: Samples
+    v: Samples
+
+    @property
+    def size(self) -> Size:
+        return Size(self.y.shape[1], self.y.shape[0])
+
+
+@dataclass(frozen=True)
+class Av1Video:
+    """`count` pictures of an even `size`, as AV1 OBUs with no temporal delimiters."""
+
+    size: Size
+    count: int
+    data: bytes
+
+
+@dataclass(frozen=True)
+class VideoFormat:
+    """How to show the frames, which are stored upright. Colour codes are those of ITU-T H.273."""
+
+    size: Size
+    sample_aspect: Fraction = Fraction(1)
+    full_range: bool = False
+    matrix: int = 2
+    primaries: int = 2
+    transfer: int = 2
+
+
+@dataclass(frozen=True)
+class Timing:
+    """When frames show, in units of `tick` seconds. `durations` holds (frames, ticks each) runs."""
+
+    tick: Fraction
+    start: int
+    durations: tuple[tuple[int, int], ...]
+
+
+@dataclass(frozen=True)
+class Sound:
+    """The sound track as a small media file of its own, on the same clock as `Timing`."""
+
+    data: bytes

@@ -1,0 +1,1 @@
+"""A modelled shot as a scene to look at, for the player, the report and the exporters."""

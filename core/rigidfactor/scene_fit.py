@@ -1,0 +1,72 @@
+"""The stages behind `factorize_perspective`, in picture coordinates that reach about 1."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rigidfactor._bundle_kernels import Array
+from rigidfactor.bundle import Free, adjust
+from rigidfactor.consensus import FIRST_SCALE_PX, LARGEST_SCALE_PX, inliers, loss_scale
+from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigidError, TooFewObservationsError
+from rigidfactor.perspective import COARSE, right_way_out
+from rigidfactor.perspective_model import Bundle, Sightings
+from rigidfactor.sequence import LEAST_SHARED, solve_sequence, tied_runs
+
+FREE = Free.SCENE | Free.FOCAL | Free.RADIAL
+LEAST_INLIERS = 6  # in each frame: twice what fixes a pose
+FARTHEST = 1e6  # in median depths: points on the horizon are brought in to here
+
+
+def fit_scene(frames: Array, tracks: Array, xy: Array, pixel: float) -> tuple[Bundle, Array, Array]:
+    """Return the scene, each sighting's error, and whether it is believed. Sightings come sorted.
+
+    The points' fourth coordinate is 1, and a point without inliers is NaN.
+    """
+    seen, count = Sightings.of(frames, tracks, xy), int(frames.max()) + 1
+    _require_one_run(seen, count)
+    sequence = solve_sequence(seen, count, FIRST_SCALE_PX * pixel)
+    # Growth leaves out what drift has moved, such as the far end of a loop: a wide loss draws it in.
+    bundle = sequence.bundle
+    if sequence.has_parallax:
+        for scale in (COARSE**2, COARSE, 1):
+            bundle = adjust(bundle, seen, scale * FIRST_SCALE_PX * pixel, FREE, tolerance=1e-2)
+    believed, scale = _believed(bundle, seen, pixel)
+    if not sequence.has_parallax:
+        raise MotionlessSceneError("the tracks hold no depth: the camera stands still or only turns")
+    bundle = right_way_out(adjust(bundle, believed, scale, FREE), believed, scale, FREE)
+    believed, scale = _believed(bundle, seen, pixel)
+    bundle = _in_first_frame(adjust(bundle, believed, scale, FREE), believed)
+    return bundle, bundle.errors(seen), np.isin(seen.keys(count), believed.keys(count))
+
+
+def _require_one_run(seen: Sightings, count: int) -> None:
+    runs = tied_runs(seen, count)
+    if not runs:
+        raise TooFewObservationsError(f"too few observations: no two frames share {LEAST_SHARED} tracks")
+    if len(runs[0]) < count:
+        later = 1 if runs[0].start else runs[0].stop
+        raise DisconnectedError(f"frames {later - 1} and {later} share fewer than {LEAST_SHARED} tracks")
+
+
+def _believed(bundle: Bundle, seen: Sightings, pixel: float) -> tuple[Sightings, float]:
+    errors = bundle.errors(seen)
+    scale = loss_scale(errors, pixel)
+    if scale > LARGEST_SCALE_PX * pixel:
+        raise NotRigidError(
+            f"no rigid scene explains the tracks: the median error is {np.median(errors) / pixel:.1f} pixels"
+        )
+    believed = inliers(seen, errors, scale)
+    for frame in np.flatnonzero(np.bincount(believed.view, minlength=len(bundle.poses)) < LEAST_INLIERS)[:1]:
+        raise NotRigidError(f"no camera explains the tracks of frame {frame}")
+    return believed, scale
+
+
+def _in_first_frame(bundle: Bundle, seen: Sightings) -> Bundle:
+    inverse_depth = float(np.median(bundle.inverse_depths(seen)))
+    if not inverse_depth > 0:
+        raise MotionlessSceneError("the tracks hold no depth: most points lie on the horizon")
+    bundle = bundle.seen_from(bundle.poses[0], inverse_depth)
+    points = np.full(bundle.points.shape, np.nan)
+    numbers = seen.compacted()[1]
+    points[numbers, :3], points[numbers, 3] = bundle.positions(seen, FARTHEST), 1
+    return replace(bundle, points=points)

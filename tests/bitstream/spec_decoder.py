@@ -1,0 +1,182 @@
+"""A second decoder, made of the specification's own pseudocode and what its prose says around that."""
+
+import itertools
+import math
+import re
+from collections import defaultdict
+from functools import cache
+from types import SimpleNamespace
+
+import msgpack
+import numpy as np
+from made_scenes import CONFORMANCE
+
+from meshreel.media.av1 import decode_av1
+from meshreel.scene.video import Av1Video, Size
+
+PAGES = {page.stem: page.read_text() for page in CONFORMANCE.parent.glob("*.md")}
+TERMS = re.findall(r"`(\w+)`", "".join(re.findall(r"^\| \d.*", PAGES["rendering"], re.MULTILINE)))
+
+
+class Record:
+    def __init__(self, **fields):
+        vars(self).update(fields)
+
+
+def vector(*parts):
+    return np.array(parts, object)
+
+
+def clamp(value, lowest, highest):
+    return lowest if value < lowest else highest if value > highest else value
+
+
+def texel(plane, x, y):
+    row = plane[0 if y < 0 else y if y < len(plane) else -1]
+    return row[0 if x < 0 else x if x < len(row) else -1]
+
+
+NOTATION = {
+    **dict.fromkeys(["Gate", "View", "Atlas", "Raster", "Projector"], Record),
+    **{"isqrt": math.isqrt, "ceil": math.ceil, "inf": math.inf, "product": itertools.product},
+    **{"bit_length": int.bit_length, "clamp": clamp, "vector": vector, "f32": np.float32},
+    **{"dot": np.dot, "outer": np.outer, "identity": lambda side: np.eye(side, dtype=object)},
+    "cross": lambda p, q: vector(*(p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2] for i in range(3))),
+    "sign": lambda value: (value > 0) - (value < 0),
+    "float32_from_bits": lambda bits: float(np.uint32(bits).view(np.float32)),
+    "grid": lambda width, height, value: [[value] * width for _ in range(height)],
+    "texel": texel,
+}
+
+
+@cache
+def _compiled(page):
+    return compile("\n".join(re.findall(r"```python\n(.*?)```", PAGES[page], re.DOTALL)), page, "exec")
+
+
+def new_decoder(width, height):
+    """Return the specification's functions, with fresh variables."""
+    spec = Record(**NOTATION, W=width, H=height, s=SimpleNamespace(), contexts={}, weights={})
+    vars(spec).update(
+        points=[], levels=[], faces=[], front=[], filled=defaultdict(int), seen=defaultdict(list)
+    )
+    for page in PAGES:
+        exec(_compiled(page), vars(spec))
+    return spec
+
+
+def begin(spec, data):
+    spec.next_byte = itertools.chain(data, itertools.repeat(0)).__next__
+    spec.start()
+    return spec
+
+
+def take(data, count):
+    """Return some msgpack fields, and the bytes after them."""
+    unpacker = msgpack.Unpacker()
+    unpacker.feed(data)
+    return [unpacker.unpack() for _ in range(count)], data[unpacker.tell() :]
+
+
+def open_file(data):
+    """Return the durations, and for every frame a function that draws its planes at the even size."""
+    (header,), rest = take(data[5:], 1)
+    (chunk_count,), header = take(header, 1)
+    listing, header = take(header, 4 * chunk_count)
+    (width, height, *_, run_count, durations), _ = take(header, 15)
+    size, rest, frames = (width + width % 2, height + height % 2), rest[4:], []
+    for kind, frame_count, length, _ in np.reshape(listing, (-1, 4)).tolist():
+        if kind in (0, 2):
+            frames += (_modelled if kind else _plain)(new_decoder(*size), rest[:length], frame_count)
+        rest = rest[length:]
+    return begin(new_decoder(*size), durations).decode_durations(run_count), frames
+
+
+def _pictures(width, height, count, data):
+    video = Av1Video(Size(width, height), count, data)
+    return [[plane.tolist() for plane in picture] for picture in decode_av1(video)]
+
+
+def _planes(spec, value):
+    """Call `value(plane, shift, x, y)` with the luma pixel of every sample."""
+    return [
+        [
+            [value(plane, shift, x, y) for x in range(0, spec.W, 1 + shift)]
+            for y in range(0, spec.H, 1 + shift)
+        ]
+        for plane, shift in enumerate((0, 1, 1))
+    ]
+
+
+def _plain(spec, payload, frame_count):
+    (width, height), data = take(payload, 2)
+
+    def draw(picture):
+        def value(plane, shift, x, y):
+            u, v = spec.stretched(x, width, spec.W), spec.stretched(y, height, spec.H)
+            return (spec.sample(picture[plane], u >> shift, v >> shift) + 512) >> 10
+
+        return picture if (width, height) == (spec.W, spec.H) else _planes(spec, value)
+
+    return [lambda picture=picture: draw(picture) for picture in _pictures(width, height, frame_count, data)]
+
+
+def _cameras(spec, data, frame_count):
+    focal, pivot_depth, steps, codes = begin(spec, data).decode_cameras(frame_count)
+    cameras, pose = [], np.eye(3, 4).tolist()
+    for frame in range(frame_count):
+        pose = spec.moved(pose, [codes[i][frame] * steps[i] for i in range(6)], pivot_depth)
+        terms = {name: sum(codes[i][: frame + 1]) * steps[i] for i, name in enumerate(TERMS, start=6)}
+        cameras.append(Record(pose=pose, focal=focal, **terms))
+    return cameras
+
+
+def _modelled(spec, payload, frame_count):
+    (width, height, count, root_count, face_count, vertex_count, mesh, path, mapped), rest = take(payload, 9)
+    levels = spec.picture_levels(count, root_count)
+    streams, data = take(rest, len(levels))
+    step, _ = begin(spec, mesh).decode_mesh(face_count, vertex_count)
+    spec.world_points = [point * step for point in spec.points]
+    cameras = _cameras(spec, path, frame_count)
+    times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
+    numbers = spec.root_pictures(count, root_count)
+    roots = dict(zip(numbers, _pictures(width, height, root_count, data), strict=True))
+    others = {
+        numbers[1]: (numbers, correction)
+        for level, stream in zip(levels, streams, strict=True)
+        for numbers, correction in zip(level, _pictures(width, height, len(level), stream), strict=True)
+    }
+
+    def planes(number):
+        if number in roots:
+            return roots[number]
+        numbers, correction = others[number]
+        parents = picture(numbers[0]), picture(numbers[2])
+        prediction = spec.predicted(mapping, cameras[times[number]], numbers, *parents, width, height)
+        pairs = zip(prediction, correction, strict=True)
+        return [np.vectorize(spec.corrected)(*pair).tolist() for pair in pairs]
+
+    @cache
+    def picture(number):
+        if hasattr(mapping, "depth_tolerance"):
+            projector = spec.view_projector(mapping, cameras[times[number]], width, height)
+        else:
+            projector = spec.atlas_projector(mapping, cameras)
+        return Record(planes=planes(number), projector=projector)
+
+    def draw(frame):
+        camera, (earlier, later, weight) = cameras[frame], spec.blend(frame, times)
+        raster = spec.rasterize(camera, spec.W, spec.H)
+        mixed, _ = spec.blended(raster, picture(earlier), picture(later), weight, width, height)
+        if getattr(mapping, "soft_edges", False) and frame not in times:
+            mixed[0] = spec.softened(mixed[0], raster, mapping)
+
+        def finished(plane, shift, x, y):
+            if plane == 0:
+                return spec.finished_luma(mixed[0], x, y, camera)
+            lift = camera.lift_u if plane == 1 else camera.lift_v
+            return spec.finished_chroma(mixed[plane][y >> shift][x >> shift], lift, camera)
+
+        return _planes(spec, finished)
+
+    return [lambda frame=frame: draw(frame) for frame in range(frame_count)]

@@ -1,0 +1,100 @@
+"""The benchmark's arithmetic, its command, and its agreement with the outside scorer."""
+
+import importlib.util
+import json
+
+import cv2
+import numpy as np
+import pytest
+from command_line import refusal, succeed
+from made_media import noise, save_video
+from PIL import Image
+
+import meshreel
+from meshreel.bench.curves import bd_rate, bytes_needed
+from meshreel.bench.measuring import peer_point
+from meshreel.bench.peers import SVT_AV1, X264, X265
+from meshreel.bench.quality import measure_quality
+from meshreel.media.source import open_source
+
+CURVE = [(1000 * 2**step, 30 + 3 * step) for step in range(5)]  # twice the bytes for 3 dB
+
+
+@pytest.fixture
+def clip(tmp_path):
+    scene = cv2.resize(noise(1, 20, 12)[0], (160, 96), interpolation=cv2.INTER_CUBIC)
+    return save_video(tmp_path / "$clip$.mp4", [scene[8:72, 2 * step :][:, :96] for step in range(6)])
+
+
+@pytest.fixture(scope="module")
+def score(shared):
+    spec = importlib.util.spec_from_file_location("score", shared / "tools" / "score.py")
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def test_bd_rate_of_known_curves():
+    assert bd_rate([(size * 0.8, quality) for size, quality in CURVE], CURVE) == pytest.approx(-20)
+    assert bd_rate([(size, quality - 3) for size, quality in CURVE], CURVE) == pytest.approx(100)
+    assert bd_rate([*CURVE, (99_000, 31)], CURVE) == pytest.approx(0)  # a beaten point does not count
+    assert bd_rate([(size, quality + 20) for size, quality in CURVE], CURVE) is None
+    assert bytes_needed(CURVE, 31.5) == pytest.approx(1000 * 2**0.5)
+    assert bytes_needed(CURVE, 29) is None
+
+
+def test_every_measure_falls_with_blur(clip):
+    with open_source(clip) as source:
+        same = measure_quality(source, source)
+        blurred = measure_quality(source, (p._replace(y=cv2.blur(p.y, (7, 7))) for p in source))
+    assert same.ssim == 1 and same.vmaf > 95
+    assert 0.5 < blurred.ssim < 0.97 and 10 < blurred.vmaf < 80 and 20 < blurred.psnr < 35
+
+
+def test_the_command_gives_tables_json_and_plots(clip, tmp_path):
+    said = succeed("bench", clip, "-o", tmp_path / "results", "--preset", "fast").out
+    (result,) = json.loads((tmp_path / "results" / "bench.json").read_text())["clips"]
+    codecs = ["SVT-AV1", "x265", "x264", "JPEG", "meshreel auto", "meshreel plain"]
+    assert list(dict.fromkeys(point["codec"] for point in result["points"])) == codecs
+    assert [standing["codec"] for standing in result["bd_rates"]] == codecs[1:]
+    assert result["bd_rates"][2]["psnr"] > 100  # JPEG
+    for point in result["points"]:
+        assert f"{point['bytes']:,}" in said and f"{point['psnr']:.2f}" in said
+        if point["codec"].startswith("meshreel"):
+            assert point["bytes"] <= int(point["setting"].split()[1])
+    assert Image.open(tmp_path / "results" / "curves-1.png").size == (1500, 500)
+    assert "already exists" in refusal("bench", clip, "-o", tmp_path / "results")
+    assert "no such file" in refusal("bench", clip, tmp_path / "gone.mp4")
+
+
+@pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), (X265, "hevc"), (X264, "h264")])
+def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
+    anchors = json.loads((shared / "footage" / "anchors.json").read_text())["hotel"][name]
+    assert peer.levels == tuple(anchor["crf"] for anchor in anchors)
+    with open_source(shared / "footage" / "hotel") as source:
+        point = peer_point(source, peer, peer.levels[1])
+    # x264 cuts a slice for each core, so its bytes differ a little between machines.
+    assert point.bytes == pytest.approx(anchors[1]["bytes"], rel=0.15 if peer is X264 else 0.02)
+    assert point.psnr == pytest.approx(anchors[1]["psnr"], abs=0.3 if peer is X264 else 0.05)
+    curve = [(anchor["bytes"], anchor["psnr"]) for anchor in anchors]
+    assert bytes_needed(curve, point.psnr + 1) == pytest.approx(score.bytes_needed(anchors, point.psnr + 1))
+
+
+@pytest.mark.parametrize("name", ["hotel", "kitchen", "truck_orbit.mp4", "dino_turntable.mkv"])
+def test_sources_are_read_as_the_scorer_reads_them(shared, score, name):
+    clip = shared / "footage" / name
+    with open_source(clip) as source:
+        assert source.jpeg_bytes() == score.stored_anchors(clip)[clip.stem]["jpeg_bytes"]
+        for picture, frame in zip(source, score.read_frames(clip), strict=True):
+            assert np.array_equal(np.concatenate(picture, axis=None), frame.to_ndarray().ravel())
+
+
+def test_compare_agrees_with_the_scorer(shared, score, tmp_path):
+    folder, reel = tmp_path / "frames", tmp_path / "clip.reel"
+    folder.mkdir()
+    for file in sorted((shared / "footage" / "kitchen").iterdir())[:5]:
+        (folder / file.name).symlink_to(file)
+    meshreel.encode(folder, reel, mode="plain", preset="fast")
+    meshreel.decode(reel, tmp_path / "out.y4m")
+    outside = score.psnr(score.load(folder), score.load(tmp_path / "out.y4m"))
+    assert meshreel.compare(folder, reel).psnr == pytest.approx(outside, abs=0.001)
