@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import zip_longest
 
 import numpy as np
 
 from rigidfactor._bundle_kernels import Array
-from rigidfactor.bundle import Free, adjust
+from rigidfactor.bundle import Free, adjust, robust_cost
 from rigidfactor.errors import TooFewObservationsError
 from rigidfactor.perspective import COARSE, blank_bundle, factorize_window, fit_turns, place_at_depth
 from rigidfactor.perspective_model import Bundle, Sightings, triangulate
@@ -17,6 +18,7 @@ WINDOW_VIEWS = 8
 WINDOW_POINTS = 200
 WINDOWS_TRIED = 3  # and then the others, until one has parallax
 AMPLE_CLARITY = 60.0  # a window this clear is taken at once
+DOUBTFUL_CLARITY = 20.0  # on real footage, nearly half of the windows below 10 grow into a wrong model
 # A camera that only turns explains a pan about as well as a free one. Rolling shutter, and the few
 # centimetres that a hand moves, cost it up to this factor in error.
 PAN_ERROR_RATIO = 2.0
@@ -48,11 +50,11 @@ def solve_sequence(
     whole: Sequence | None = None
     for run in sorted(runs, key=len, reverse=True):
         own = seen[(seen.view >= run.start) & (seen.view < run.stop)].repeated(2)
-        growth = _Growth(
-            own, _seed(own, run, (view_count, seen.point.max() + 1), scale, whole), scale, not whole
-        )
-        for done in growth.cover(run):
-            on_view(done + (int(whole.posed.sum()) if whole else 0))
+        seeds = _seeds(own, run, (view_count, seen.point.max() + 1), scale, whole)
+        growths = [_Growth(own, seed, scale, not whole) for seed in seeds]
+        for done in zip_longest(*(growth.cover(run) for growth in growths), fillvalue=len(run)):
+            on_view(min(done) + (int(whole.posed.sum()) if whole else 0))
+        growth = min(growths, key=lambda growth: robust_cost(growth.bundle, own, scale))
         part = Sequence(growth.bundle, growth.posed, growth.has_parallax)
         whole = _joined(whole, part, seen) if whole else part
     assert whole
@@ -104,10 +106,10 @@ def _solve_window(seen: Sightings, window: range, scale: float, lens: Bundle | N
     return _Window(views[: len(free.poses)], free, turning, has_parallax, parallax / (noise + 0.1) ** 2)
 
 
-def _seed(
+def _seeds(
     seen: Sightings, run: range, counts: tuple[int, int], scale: float, whole: Sequence | None
-) -> Sequence:
-    """Return the views of the window whose parallax stands out most from its noise."""
+) -> list[Sequence]:
+    """Return the window whose parallax stands out most from its noise, and its rivals if it is in doubt."""
     lens = replace(whole.bundle, focals=whole.bundle.focals[whole.posed]) if whole else None
     windows: list[_Window] = []
     for window in _windows(seen, run):
@@ -117,9 +119,15 @@ def _seed(
             break
     best = max(windows, key=lambda window: (window.has_parallax, window.clarity))
     has_parallax = whole.has_parallax if whole else best.has_parallax
-    solved = best.free if has_parallax else best.turning
+    in_doubt = has_parallax and best.has_parallax and best.clarity < DOUBTFUL_CLARITY
+    chosen = [window for window in windows if window.has_parallax] if in_doubt else [best]
+    return [_planted(window, counts, has_parallax) for window in chosen]
+
+
+def _planted(window: _Window, counts: tuple[int, int], has_parallax: bool) -> Sequence:
+    solved = window.free if has_parallax else window.turning
     bundle, posed = blank_bundle(*counts, solved), np.zeros(counts[0], bool)
-    bundle.poses[best.views], posed[best.views] = solved.poses, True
+    bundle.poses[window.views], posed[window.views] = solved.poses, True
     return Sequence(bundle, posed, has_parallax)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rigidfactor import TooFewObservationsError, perspective
+from rigidfactor import TooFewObservationsError, perspective, sequence
 from rigidfactor.bundle import FOCAL_RANGE, Free, adjust, point_information
 from rigidfactor.perspective import factorize_window, mirrored
 from rigidfactor.perspective_model import Bundle, Sightings, triangulate
@@ -167,3 +167,20 @@ def test_runs_that_no_track_ties_are_laid_end_to_end():
 def test_too_few_tracks_are_refused():
     with pytest.raises(TooFewObservationsError, match="no two views share"):
         solve_sequence(sightings(orbit(points=5)), 12, PIXEL)
+
+
+def test_a_doubtful_window_that_is_inside_out_loses_to_its_rivals(monkeypatch):
+    solve, clarities = sequence._solve_window, iter([8, 7, 6])
+
+    def misled(*arguments):
+        window = replace(solve(*arguments), clarity=next(clarities))
+        if window.clarity < 8:
+            return window
+        poses = window.free.poses * np.outer([1, 1, -1], [1, 1, -1, 1])
+        return replace(window, free=replace(window.free, poses=poses, focals=20 * window.free.focals))
+
+    monkeypatch.setattr(sequence, "_solve_window", misled)
+    scene, done = orbit(views=24, degrees=60, points=300), []
+    solved = solve_sequence(noisy(sightings(scene, life=7)), 24, PIXEL, done.append)
+    assert worst_turn(solved.bundle.poses, scene.poses) < 1
+    assert done == sorted(done) and done[-1] == 24
