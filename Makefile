@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 
-.PHONY: demo test lint
+.PHONY: demo test lint speed
 
 demo: $(VENV)/installed
 	$(BIN)/meshreel demo -y -o out
@@ -16,6 +16,16 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Takes hours. FOOTAGE is a folder that holds the clips of docs/results.md.
+speed: $(VENV)/installed-dev
+	@test -d "$(FOOTAGE)" || { echo "set FOOTAGE to the folder of clips" >&2; exit 1; }
+	$(BIN)/python -m benchmarks.speed peers \
+		$(foreach clip,apple_arc.mp4 colosseum_drone.mp4 toys_orbit.mp4 kitchen,"$(FOOTAGE)/$(clip)")
+	$(BIN)/python -m benchmarks.cameras compare "$(FOOTAGE)"
+	$(BIN)/python -m benchmarks.speed seek "$(FOOTAGE)/toys_orbit.mp4"
+	$(BIN)/python -m benchmarks.speed length "$(FOOTAGE)/toys_orbit.mp4" 700 7000 --mode model
+	$(BIN)/python -m benchmarks.speed size "$(FOOTAGE)/colosseum_drone.mp4" 1080p 4K
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "meshreel needs Python 3.11 or later: set PYTHON to one" >&2; exit 1; }

@@ -5,13 +5,15 @@ from pathlib import Path
 import click
 from scipy.stats import gmean
 
-from benchmarks.speed.decoding import decode_figures
+from benchmarks.speed.decoding import decode_figures, seek_figures
 from benchmarks.speed.encoding import encode_figures, svt_packets
-from benchmarks.speed.running import encode, resampled, run
+from benchmarks.speed.running import encode, resampled, run, warm_up
 
 CLIP = click.Path(exists=True, path_type=Path)
 SIZES = {"1080p": (1920, 1080), "4K": (3840, 2160)}
 TWENTY_SECONDS = 600
+PRESET = click.option("--preset", default="medium", show_default=True)
+MODE = click.option("--mode", default="auto", show_default=True)
 
 
 @click.group()
@@ -32,6 +34,7 @@ def print_rows(rows: Iterator[list[object]]) -> None:
 @click.option("--slow/--no-slow", default=True, help="Encode with the slow preset too.")
 def peers(clips: tuple[Path, ...], slow: bool) -> Iterator[list[object]]:
     """Encoding and decoding CLIPS, beside SVT-AV1, dav1d and stock pyrender."""
+    warm_up(clips[0])
     figures = []
     for clip in clips:
         with tempfile.TemporaryDirectory() as folder:
@@ -48,30 +51,47 @@ def peers(clips: tuple[Path, ...], slow: bool) -> Iterator[list[object]]:
 @main.command()
 @click.argument("clip", type=CLIP)
 @click.argument("counts", nargs=-1, required=True, type=click.IntRange(min=3))
-@click.option("--preset", default="medium", show_default=True)
-def length(clip: Path, counts: tuple[int, ...], preset: str) -> Iterator[list[object]]:
+@PRESET
+@MODE
+def length(clip: Path, counts: tuple[int, ...], preset: str, mode: str) -> Iterator[list[object]]:
     """CLIP played forth and back to each of COUNTS frames."""
+    warm_up(clip)
     yield ["Frames", "Encode s", "Encode MB", "Decode MB"]
     for count in counts:
-        yield [count, *_costs(clip, preset, count, None)]
+        yield [count, *_costs(clip, preset, mode, count, None)]
 
 
 @main.command()
 @click.argument("clip", type=CLIP)
 @click.argument("sizes", nargs=-1, required=True, type=click.Choice(list(SIZES)))
 @click.option("--frames", default=TWENTY_SECONDS, show_default=True)
-@click.option("--preset", default="medium", show_default=True)
-def size(clip: Path, sizes: tuple[str, ...], frames: int, preset: str) -> Iterator[list[object]]:
+@PRESET
+@MODE
+def size(clip: Path, sizes: tuple[str, ...], frames: int, preset: str, mode: str) -> Iterator[list[object]]:
     """CLIP enlarged to each of SIZES."""
+    warm_up(clip)
     yield ["Size", "Encode s", "Encode MB", "Decode MB"]
     for name in sizes:
-        yield [name, *_costs(clip, preset, frames, SIZES[name])]
+        yield [name, *_costs(clip, preset, mode, frames, SIZES[name])]
 
 
-def _costs(clip: Path, preset: str, frames: int, size: tuple[int, int] | None) -> list[int]:
+@main.command()
+@click.argument("clip", type=CLIP)
+def seek(clip: Path) -> Iterator[list[object]]:
+    """Single frames from anywhere in CLIP, as times AV1's speed."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, reel = resampled(clip, Path(folder)), Path(folder) / "out.reel"
+        packets, _ = svt_packets(source)
+        yield ["Textures", "First seek", "Twelve seeks", "The same again"]
+        for name, flags in {"as chosen": (), "1": ("--textures", 1)}.items():
+            encode(source, reel, "--cache", reel.with_name("cache"), *flags)
+            yield [name, *seek_figures(reel, packets).values()]
+
+
+def _costs(clip: Path, preset: str, mode: str, frames: int, size: tuple[int, int] | None) -> list[int]:
     with tempfile.TemporaryDirectory() as folder:
         reel = Path(folder) / "out.reel"
-        encoded, _ = encode(resampled(clip, Path(folder), frames, size), reel, "--preset", preset)
+        encoded, _ = encode(resampled(clip, Path(folder), frames, size), reel, "--preset", preset, mode=mode)
         decoded = run("decode", reel, "-o", "-", "--renderer", "cpu")
     return [round(value) for value in (encoded.seconds, encoded.megabytes, decoded.megabytes)]
 

@@ -33,21 +33,30 @@ def decode_figures(path: Path, packets: list[av.Packet]) -> dict[str, float]:
     size = reel.format.size
     ours = _least(lambda: _pipe(Decoder(reel).pictures(), reel.format))
     dav1d = _least(lambda: _pipe(SVT_AV1.decode(packets, size), reel.format))
-    places, decoder = np.random.default_rng(0).permutation(frames)[:SEEKS].tolist(), Decoder(reel)
-    av1_seeks = _seconds(lambda: [next(islice(SVT_AV1.decode(packets, size), at, None)) for at in places])
     return {
         "decode, frames a second": frames / ours,
         "decode, times dav1d": ours / dav1d,
         "cpu renderer, times as fast as stock pyrender": _drawing_rate(reel) / _stock_rate(path),
-        "a file's first seek, times as fast as AV1": av1_seeks
-        / _seconds(lambda: [Decoder(reel).picture(at) for at in places]),
-        "seeks in an open file, times as fast as AV1": av1_seeks
-        / _seconds(lambda: list(map(decoder.picture, places))),
+        **seek_figures(path, packets),
         "--help, s": min(run("--help").seconds for _ in range(REPEATS)),
         "info, s": min(run("info", path).seconds for _ in range(REPEATS)),
         "first frame, s": run("decode", path, "-o", "-", "--renderer", "cpu").first_output_seconds,
         "first frame by pyrender, s": run("decode", path, "-o", "-", "--frames", 8).first_output_seconds,
     }
+
+
+def seek_figures(path: Path, packets: list[av.Packet]) -> dict[str, float]:
+    reel, frames = read_reel(path.read_bytes()), len(meshreel.open(path))
+    places, size = np.random.default_rng(0).permutation(frames)[:SEEKS].tolist(), reel.format.size
+    av1 = _seconds(lambda: [next(islice(SVT_AV1.decode(packets, size), at, None)) for at in places])
+    Decoder(reel).picture(frames // 2)  # loads the compiled kernels
+    decoder = Decoder(reel)
+    seconds = {
+        "a file's first seek": _seconds(lambda: [Decoder(reel).picture(at) for at in places]),
+        "seeks in an open file": _seconds(lambda: list(map(decoder.picture, places))),
+        "the same seeks again": _seconds(lambda: list(map(decoder.picture, places))),
+    }
+    return {f"{name}, times as fast as AV1": av1 / ours for name, ours in seconds.items()}
 
 
 def _seconds(work: Callable[[], object]) -> float:

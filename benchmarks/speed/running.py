@@ -1,9 +1,9 @@
 """Whole commands, with what they cost, and the clips that they are given."""
 
 import json
-import os
 import subprocess
 import sys
+import tempfile
 import time
 from fractions import Fraction
 from pathlib import Path
@@ -15,6 +15,13 @@ from meshreel.media.y4m import write_y4m
 from meshreel.scene.video import Size, VideoFormat
 
 KEPT_BYTES = 1 << 20
+# Linux starts a child's peak memory at its parent's, so a small process stands in between.
+LAUNCHER = """
+import resource, subprocess, sys
+status = subprocess.call(sys.argv[1:], stderr=subprocess.DEVNULL)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss, file=sys.stderr)
+sys.exit(status)
+"""
 
 
 class Run(NamedTuple):
@@ -26,21 +33,31 @@ class Run(NamedTuple):
 
 def run(*arguments: object) -> Run:
     start, command = time.perf_counter(), [sys.executable, "-m", "meshreel", *map(str, arguments)]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
-        assert child.stdout
+    launched = [sys.executable, "-S", "-c", LAUNCHER, *command]
+    with subprocess.Popen(launched, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as child:
+        assert child.stdout and child.stderr
         output = child.stdout.read(4096)  # past a Y4M header, into the first frame
         first = time.perf_counter() - start
         while more := child.stdout.read(KEPT_BYTES):
             output = output[-KEPT_BYTES:] + more
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
+        kilobytes = int(child.stderr.read())
+    if child.returncode:
         raise SystemExit(f"failed: {' '.join(command)}")
-    return Run(time.perf_counter() - start, first, usage.ru_maxrss / 1024, output)  # Linux counts kilobytes
+    return Run(time.perf_counter() - start, first, kilobytes / 1024, output)
 
 
 def encode(source: Path, reel: Path, *flags: object, mode: str = "model") -> tuple[Run, dict[str, Any]]:
     done = run("encode", source, "-o", reel, "-y", "--json", "--mode", mode, *flags)
     return done, json.loads(done.output)
+
+
+def warm_up(clip: Path) -> None:
+    """Compile the kernels, so that no timed command does."""
+    with tempfile.TemporaryDirectory() as folder:
+        source, reel = resampled(clip, Path(folder), 48, (320, 240)), Path(folder) / "out.reel"
+        for flags in (), ("--textures", 1):
+            encode(source, reel, *flags)
+            run("decode", reel, "-o", "-", "--renderer", "cpu")
 
 
 def resampled(
