@@ -71,6 +71,7 @@ def test_every_effort_finds_the_cameras_and_reports_progress(arc_frames, effort)
     found = reconstruct(footage(arc_frames), effort=effort, progress=lambda *call: calls.append(call))
     assert worst_turn(found, ARC) < 0.3
     assert {stage for stage, done, total in calls if done == total} == {"track", "cameras"}
+    assert next(done for stage, done, _ in calls if stage == "cameras") == 0  # or tracking is charged for it
 
 
 def test_a_full_turn_is_closed_by_merging():

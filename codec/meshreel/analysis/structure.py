@@ -66,6 +66,7 @@ def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progr
     tracks = track_corners(greys, settings.corners, lambda done: report("track", done, len(footage)))
     keys = choose_key_frames(tracks, len(footage), settings.key_travel)
     work = 2 * len(keys)  # growing the model is about half of it
+    report("cameras", 0, work)
     model = _solve_key_frames(tracks, keys, greys, settings, lambda done: report("cameras", done, work))
     closure = Closure(model, model, 0)
     if merge and (proposals := propose_pairs(model, greys)):
