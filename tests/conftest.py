@@ -1,8 +1,41 @@
 import os
+from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+
+from meshreel.presets import PRESETS
+
+# Every stage still runs, on less. Most of a short clip's time does not shrink with its length.
+LIGHT_EFFORT = {
+    "anchors": 8,
+    "depth_pixels": 8000,
+    "vertices": 500,
+    "refine_pixels": (10_000, 40_000),
+    "refine_steps": 2,
+    "refine_samples": 200_000,
+    "polish_steps": 1,
+}
+
+
+def pytest_addoption(parser):
+    parser.addoption("--thorough", action="store_true", help="encode at the presets' full effort throughout")
+
+
+def pytest_configure(config):
+    if hasattr(config, "workerinput"):  # the workers fill the cores, and BLAS's idle threads spin
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="module")
+def light_effort(request):
+    """Thin the presets' dense analysis, for tests of what the encoder does and not of how well."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.config.getoption("--thorough"):
+            for name, preset in PRESETS.items():
+                patch.setitem(PRESETS, name, replace(preset, **LIGHT_EFFORT))
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -23,5 +56,5 @@ def encoded_cube(tmp_path_factory):
     folder, clip = tmp_path_factory.mktemp("encoded_cube"), CubeClip(frames=40, size=(320, 240), degrees=80)
     source, reel = folder / "cube.y4m", folder / "cube.reel"
     clip.write(source)
-    report = meshreel.encode(source, reel, mode="model")
+    report = meshreel.encode(source, reel, mode="model", preset="fast")
     return SimpleNamespace(clip=clip, source=source, reel=reel, report=report)

@@ -18,6 +18,8 @@ from PIL import Image
 import meshreel
 from meshreel.cli import group
 
+pytestmark = pytest.mark.usefixtures("light_effort")
+
 DOCS = Path(__file__).parents[2] / "docs"
 COMMANDS = ("encode", "decode", "info", "compare", "verify", "bench", "batch")
 

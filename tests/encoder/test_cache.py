@@ -6,6 +6,8 @@ import pytest
 import meshreel
 from meshreel_samples.clip import CubeClip
 
+pytestmark = pytest.mark.usefixtures("light_effort")
+
 
 class Trap:
     def __init__(self, path):

@@ -4,6 +4,8 @@ import meshreel
 from meshreel.analysis import atlas
 from meshreel.bitstream import read_reel
 
+pytestmark = pytest.mark.usefixtures("light_effort")
+
 MODES = ("model", "plain", "auto")
 
 

@@ -7,6 +7,8 @@ from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, 
 
 import meshreel
 
+pytestmark = pytest.mark.usefixtures("light_effort")
+
 FRAMES = 13
 ASKED_DB = 34
 

@@ -51,7 +51,7 @@ def test_every_measure_falls_with_blur(clip):
     assert 0.5 < blurred.ssim < 0.97 and 10 < blurred.vmaf < 80 and 20 < blurred.psnr < 35
 
 
-def test_the_command_gives_tables_json_and_plots(clip, tmp_path):
+def test_the_command_gives_tables_json_and_plots(clip, tmp_path, light_effort):
     said = succeed("bench", clip, "-o", tmp_path / "results", "--preset", "fast").out
     (result,) = json.loads((tmp_path / "results" / "bench.json").read_text())["clips"]
     codecs = ["SVT-AV1", "x265", "x264", "JPEG", "meshreel auto", "meshreel plain"]
