@@ -1,16 +1,20 @@
 # Each target first makes the virtual environment, if it is missing or out of date.
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 
-.PHONY: demo test lint speed
+.PHONY: demo test test-all lint speed
 
 demo: $(VENV)/installed
 	$(BIN)/meshreel demo -y -o out
 
 test: $(VENV)/installed-dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(PYTEST)
+
+test-all: $(VENV)/installed-dev demo
+	$(PYTEST) --thorough
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

@@ -20,12 +20,17 @@ LIGHT_EFFORT = {
 
 
 def pytest_addoption(parser):
-    parser.addoption("--thorough", action="store_true", help="encode at the presets' full effort throughout")
+    parser.addoption("--thorough", action="store_true", help="add the slow cases, and encode at full effort")
 
 
 def pytest_configure(config):
     if hasattr(config, "workerinput"):  # the workers fill the cores, and BLAS's idle threads spin
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("thorough") and not item.config.getoption("--thorough"):
+        pytest.skip("a slow case: `make test-all` runs it")
 
 
 @pytest.fixture(scope="module")

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from depth import thorough
 from made_scenes import CONFORMANCE, conformance, soup
 from mutations import mutated, plays, unpacked
 
@@ -114,7 +115,7 @@ def test_mutations_under_repaired_checksums_are_drawn_or_refused(path):
     assert outcomes == {True, False}
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(20), *map(thorough, range(20, 60))])
 def test_scenes_at_the_edges_of_the_limits_are_drawn(seed):
     rng = np.random.default_rng(seed)
     reel = read_reel(conformance("atlas" if seed % 2 else "predicted" if seed % 4 else "view"))

@@ -1,4 +1,5 @@
 import pytest
+from depth import thorough
 
 import meshreel
 from meshreel.analysis import atlas
@@ -9,7 +10,7 @@ pytestmark = pytest.mark.usefixtures("light_effort")
 MODES = ("model", "plain", "auto")
 
 
-@pytest.fixture(scope="module", params=[2500, 7000, 30_000])
+@pytest.fixture(scope="module", params=[thorough(2500), 7000, thorough(30_000)])
 def sized(request, encode_cube):
     """A size, and the report of each mode when asked for it."""
     size = request.param
@@ -28,7 +29,7 @@ def test_auto_does_as_well_as_the_better_mode(sized):
 
 
 @pytest.mark.parametrize("mode", MODES)
-@pytest.mark.parametrize("psnr", [25, 33, 42])
+@pytest.mark.parametrize("psnr", [thorough(25), 33, thorough(42)])
 def test_a_psnr_is_met_and_barely_passed(encode_cube, mode, psnr):
     assert psnr <= encode_cube(psnr=psnr, mode=mode).psnr <= psnr + 0.3
 
@@ -39,7 +40,7 @@ def test_a_higher_quality_is_larger_and_better(encode_cube):
     assert [one.psnr for one in reports] == sorted({one.psnr for one in reports})
 
 
-@pytest.mark.parametrize("textures", [1, 2, 5])
+@pytest.mark.parametrize("textures", [1, 2, thorough(5)])
 def test_the_count_of_textures_is_kept(encode_cube, textures):
     assert encode_cube(textures=textures, mode="model").texture_pictures == textures
 
@@ -65,7 +66,7 @@ def test_the_container_adds_little_to_a_plain_shot(encode_cube):
     ("settings", "cause"),
     [
         ({"size": 20}, "cannot hold"),
-        ({"size": 140}, "cannot hold"),
+        thorough({"size": 140}, "cannot hold"),
     ],
 )
 def test_a_rate_out_of_reach_is_refused(encode_cube, settings, cause):

@@ -1,13 +1,14 @@
 """The one-texture figures of docs/results.md, on the clips that are quick to encode."""
 
 import pytest
+from depth import thorough
 
 import meshreel
 
 
 @pytest.mark.parametrize(
     ("clip", "size", "least_db"),
-    [("hotel", 15_000, 30.0), ("dino_turntable.mkv", 30_000, 27.5)],
+    [("hotel", 15_000, 30.0), thorough("dino_turntable.mkv", 30_000, 27.5)],
 )
 def test_one_texture_draws_a_real_clip(shared, tmp_path, clip, size, least_db):
     source, reel = shared / "footage" / clip, tmp_path / "out.reel"

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 import pytest
+from depth import thorough
 from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, texture, write_y4m
 
 import meshreel
@@ -89,7 +90,7 @@ def test_every_scene_comes_back_at_the_quality_asked_for(tmp_path, name):
     assert all(shot.reason for shot in report.shots)
 
 
-@pytest.mark.parametrize("name", ["pan", "flat", "still", "zoom", "forward", "odd"])
+@pytest.mark.parametrize("name", ["pan", "flat", "forward", *map(thorough, ["still", "zoom", "odd"])])
 def test_a_rigid_scene_has_a_model_whatever_the_camera_does(tmp_path, name):
     frames, report = encoded(tmp_path, name, mode="model", textures=1, quality=70)
     assert report.modelled_frames == len(frames)
@@ -101,6 +102,7 @@ def test_three_frames_are_enough_for_a_model(tmp_path):
     assert report.modelled_frames == 3 and report.psnr > 32
 
 
+@pytest.mark.thorough
 def test_a_psnr_that_one_texture_cannot_reach_is_refused(tmp_path):
     with pytest.raises(meshreel.RateError, match="short of 60 dB"):
         encoded(tmp_path, "three", mode="model", textures=1, psnr=60)

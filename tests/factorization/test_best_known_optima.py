@@ -17,6 +17,7 @@ def test_most_random_starts_reach_it(shared):
     assert sum(problem.is_reached(low_rank(matrix, 4, start="random", seed=s).rms) for s in range(20)) >= 16
 
 
+@pytest.mark.thorough
 def test_merging_dense_short_tracks_does_not_bend_the_cameras(shared):
     model = factorize(np.load(shared / "matrices" / "dino.npz")["W"])
     cosines = (np.einsum("fij,fij->f", model.rotations[1:], model.rotations[:-1]) - 1) / 2
