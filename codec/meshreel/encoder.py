@@ -1,5 +1,6 @@
 """A video to a `.reel` file."""
 
+import math
 import time
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -27,9 +28,12 @@ from meshreel.rate.control import Part, RateControl
 from meshreel.rate.goal import make_goal
 from meshreel.reel_file import compression_ratio
 from meshreel.scene.reel import EncoderFigures, ModelShot, Reel
+from meshreel.scene.video import Size
+from meshreel.threads import limited_threads, thread_count
 
 MODES = ("auto", "model", "plain")
 FEWEST_MODELLED_FRAMES = 3
+THREADS_AT_4K, PIXELS_AT_4K = 4, 3840 * 2160
 
 
 class ShotReport(NamedTuple):
@@ -81,7 +85,11 @@ def encode(
     _check_settings(quality, psnr, size, textures, mode, preset)
     check_output(destination, overwrite=overwrite, inputs=[source])
     clock = _StageClock(progress)
-    with library_threads(threads), open_source(source, fps, audio=audio, progress=clock) as video:
+    with (
+        library_threads(threads),
+        open_source(source, fps, audio=audio, progress=clock) as video,
+        limited_threads(threads or _affordable_threads(video.format.size)),
+    ):
         footage = Footage(
             lambda frame: pad_to_even(video.read(frame)),
             video.format.size.even(),
@@ -108,6 +116,11 @@ def encode(
             raise RateError(f"these settings reach {reel.figures.psnr:.2f} dB, short of {psnr:g} dB")
         write_whole(destination, data, overwrite=overwrite, inputs=[source])
         return _report(reel, len(data), reasons, video.notices, clock.stop())
+
+
+def _affordable_threads(size: Size) -> int:
+    """Each thread holds working pictures of its own, about 500 MB of them at 4K."""
+    return min(thread_count(), max(2, round(THREADS_AT_4K * math.sqrt(PIXELS_AT_4K / math.prod(size)))))
 
 
 def _check_settings(

@@ -8,14 +8,14 @@ import click
 import cv2
 import pytest
 from command_line import ROUGH, call, encoded, refusal, spawn, succeed
-from made_media import noise, save_video
+from made_media import greys, noise, save_video
 from threadpoolctl import threadpool_info
 
 import meshreel
 from meshreel.cli import COMMANDS
 from meshreel.cli.options import ByteCount
 from meshreel.compile_cache import private_folder
-from meshreel.threads import thread_count
+from meshreel.threads import limited_threads, thread_count
 
 KERNEL = """
 from meshreel import compile_cache
@@ -142,6 +142,23 @@ def test_the_thread_limit_reaches_every_library(reel, tmp_path, limit):
     meshreel.decode(reel, tmp_path / "out.y4m", threads=limit, progress=look)
     assert seen == {limit}
     assert (cv2.getNumThreads(), thread_count()) == before
+
+
+@pytest.mark.parametrize(
+    ("size", "asked", "used"), [((96, 64), None, 12), ((1920, 1080), None, 8), ((1920, 1080), 10, 10)]
+)
+def test_large_frames_are_encoded_on_fewer_threads_unless_asked(tmp_path, size, asked, used):
+    source, seen = tmp_path / "in.mp4", {}
+    save_video(source, greys(1, *size))
+
+    def look(*_):
+        seen["latest"] = thread_count()
+
+    with limited_threads(12):
+        meshreel.encode(
+            source, tmp_path / "out.reel", mode="plain", preset="fast", threads=asked, progress=look
+        )
+    assert seen["latest"] == used
 
 
 def test_compiling_is_announced_once_and_cached_where_nothing_else_is_writable(tmp_path):

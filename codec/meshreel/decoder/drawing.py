@@ -14,6 +14,7 @@ from meshreel.decoder.between import camera_at
 from meshreel.decoder.renderers import Renderer, RendererName, choose_renderer, make_renderer
 from meshreel.decoder.stores import RecentPictures
 from meshreel.media.pictures import crop, plane_shapes
+from meshreel.memory import release_freed_memory
 from meshreel.scene.reel import ModelShot, Reel, Shot
 from meshreel.scene.video import Picture, Size
 from meshreel.threads import parallel_map, thread_count
@@ -52,6 +53,7 @@ class Decoder:
         for shot, group in groupby(positions, self._shot_at):
             times = (position - self._starts[shot] for position in group)
             yield from map(self._finished, self._shot_pictures(self.reel.shots[shot], times))
+            release_freed_memory()
 
     def forget(self) -> None:
         """Free the shots that were kept ready for seeking."""
