@@ -96,7 +96,7 @@ threads = click.option(
     type=click.IntRange(1, MOST_THREADS),
     metavar="N",
     callback=_limit_libraries,
-    help="Use at most N cores.  [default: all]",
+    help="Use at most N cores.  [default: all, or fewer to encode large frames]",
 )
 preset = click.option(
     "--preset",
