@@ -1,7 +1,7 @@
 """Write the conformance streams and their decoded hashes: `python bitstream_spec/regenerate.py`.
 
-Run it only when the format changes on purpose. The scenes are built here, not by the encoder, so that
-each tool is sure to be used.
+It writes only for a format version that is not released yet. The scenes are built here, not by the
+encoder, so that each tool is sure to be used.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from meshreel.bitstream import read_reel, write_reel
-from meshreel.bitstream.container import Chunk, read_container, write_container
+from meshreel.bitstream.container import VERSION, Chunk, read_container, write_container
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.av1 import encode_av1
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath, Term
@@ -23,6 +23,7 @@ from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, PlainShot, R
 from meshreel.scene.video import Av1Video, Picture, Size, Timing, VideoFormat
 
 FOLDER = Path(__file__).parent / "conformance"
+RELEASED_VERSIONS = (1,)  # their streams stand for files that users hold
 FRAME = Size(80, 64)
 UNKNOWN_SKIPPABLE_KIND = 101
 LATTICE_STEP = 2.0**-10
@@ -183,11 +184,15 @@ def frames_hash(data: bytes) -> str:
 
 
 def main() -> None:
-    hashes = {}
+    if VERSION in RELEASED_VERSIONS:
+        raise SystemExit(f"format version {VERSION} is released: its streams and hashes are frozen")
+    prefix, listing = f"v{VERSION}_", FOLDER / "hashes.json"
+    stored = json.loads(listing.read_text())
+    hashes = {name: digest for name, digest in stored.items() if not name.startswith(prefix)}
     for name, data in streams().items():
-        (FOLDER / f"v1_{name}.reel").write_bytes(data)
-        hashes[f"v1_{name}.reel"] = frames_hash(data)
-    (FOLDER / "hashes.json").write_text(json.dumps(hashes, indent=2) + "\n")
+        (FOLDER / f"{prefix}{name}.reel").write_bytes(data)
+        hashes[f"{prefix}{name}.reel"] = frames_hash(data)
+    listing.write_text(json.dumps(hashes, indent=2) + "\n")
 
 
 if __name__ == "__main__":

@@ -1,15 +1,40 @@
 import hashlib
 import json
+import shutil
 
 import pytest
 from made_scenes import CONFORMANCE, conformance
 
+from bitstream_spec import regenerate
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import TexturePictures
 from meshreel.threads import limited_threads
 
 HASHES = json.loads((CONFORMANCE / "hashes.json").read_text())
+VERSION_1_SEAL = "177a45af7338bb14b136591df44b594a87b78b470fa8394353daad8fd1ee8563"  # never changes
+
+
+def seal_of_version_1(folder):
+    hashes, digest = json.loads((folder / "hashes.json").read_text()), hashlib.sha256()
+    for file in sorted(folder.glob("v1_*.reel")):
+        digest.update(file.name.encode() + file.read_bytes() + hashes[file.name].encode())
+    return digest.hexdigest()
+
+
+def test_version_1_streams_and_hashes_are_as_released():
+    assert seal_of_version_1(CONFORMANCE) == VERSION_1_SEAL
+
+
+def test_regenerating_leaves_a_released_version_alone(tmp_path, monkeypatch):
+    monkeypatch.setattr(regenerate, "FOLDER", shutil.copytree(CONFORMANCE, tmp_path / "streams"))
+    monkeypatch.setattr(regenerate, "VERSION", 1)
+    with pytest.raises(SystemExit, match="frozen"):
+        regenerate.main()
+    monkeypatch.setattr(regenerate, "VERSION", 99)
+    regenerate.main()
+    assert (regenerate.FOLDER / "v99_plain.reel").exists()
+    assert seal_of_version_1(regenerate.FOLDER) == VERSION_1_SEAL
 
 
 @pytest.mark.parametrize("threads", [1, 4])
