@@ -21,11 +21,11 @@ from meshreel.analysis.key_frames import at_frames
 from meshreel.analysis.reconstruction import Reconstruction
 from meshreel.analysis.structure import EFFORTS, reconstruct
 from meshreel.analysis.tracking import track_corners
-from meshreel.arrays import Floats
 from meshreel.media.pictures import pad_to_even, to_rgb
 from meshreel.media.source import open_source
 from meshreel.scene.camera import project
 from meshreel.scene.video import VideoFormat
+from meshreel.support.arrays import Floats
 from rigidfactor.bundle import Free, adjust
 from rigidfactor.perspective import blank_bundle
 from rigidfactor.perspective_model import triangulate

@@ -15,11 +15,11 @@ import numpy as np
 from meshreel.bitstream import read_reel, write_reel
 from meshreel.bitstream.container import VERSION, Chunk, read_container, write_container
 from meshreel.decoder.drawing import Decoder
-from meshreel.media.av1 import encode_av1
+from meshreel.media.av1.svt import encode_av1
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath, Term
-from meshreel.scene.levels import picture_levels
 from meshreel.scene.model import AtlasMapping, Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, PlainShot, Reel, Shot
+from meshreel.scene.temporal_layers import picture_levels
 from meshreel.scene.video import Av1Video, Picture, Size, Timing, VideoFormat
 
 FOLDER = Path(__file__).parent / "conformance"

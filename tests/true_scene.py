@@ -8,14 +8,14 @@ from functools import cache
 import numpy as np
 
 from meshreel.bitstream import write_reel
-from meshreel.media.av1 import decode_av1, encode_av1
+from meshreel.media.av1.svt import decode_av1, encode_av1
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, correction_for, predicted, stage_of_pictures
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import COLUMNS, CameraPath, moved
-from meshreel.scene.levels import picture_levels
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, PlainShot, Reel
+from meshreel.scene.temporal_layers import picture_levels
 from meshreel.scene.video import Picture, Size, Timing, VideoFormat
 from meshreel_samples.clip import FOCAL, FRAME_RATE, CubeClip
 from meshreel_samples.room import BOXES, FACE_AXES, ROOM

@@ -21,7 +21,7 @@ from meshreel.media.y4m import write_y4m
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.scene.video import Picture, VideoFormat
-from meshreel.threads import parallel_map
+from meshreel.support.threads import parallel_map
 
 REPEATS = 3
 SEEKS = 12

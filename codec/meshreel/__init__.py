@@ -3,7 +3,14 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from meshreel.errors import FormatError, InputError, MeshreelError, NoModelError, OutputError, RateError
+from meshreel.support.errors import (
+    FormatError,
+    InputError,
+    MeshreelError,
+    NoModelError,
+    OutputError,
+    RateError,
+)
 
 if TYPE_CHECKING:
     from meshreel.decoder.frames import Frames, open

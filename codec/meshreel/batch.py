@@ -16,9 +16,9 @@ from typing import Literal
 
 from meshreel.bitstream import summarize
 from meshreel.bitstream.container import SIGNATURE
-from meshreel.errors import FormatError, InputError, MeshreelError
-from meshreel.files import PathLike, check_output, reason, shown, write_whole
-from meshreel.reel_file import compression_ratio, reel_bytes
+from meshreel.bitstream.reel_file import compression_ratio, reel_bytes
+from meshreel.support.errors import FormatError, InputError, MeshreelError
+from meshreel.support.files import PathLike, check_output, reason, shown, write_whole
 
 ERROR_PREFIX = "meshreel: error: "
 CONNECT_SECONDS = 10

@@ -14,22 +14,22 @@ from meshreel.analysis.shots import split_shots
 from meshreel.analysis.structure import reconstruct
 from meshreel.bitstream import read_reel, write_reel
 from meshreel.bitstream.reel import header_bytes
+from meshreel.bitstream.reel_file import compression_ratio
 from meshreel.decoder.drawing import Decoder
-from meshreel.errors import NoModelError, RateError
-from meshreel.files import PathLike, check_output, write_whole
-from meshreel.libraries import library_threads
-from meshreel.measure.psnr import measure_psnr
 from meshreel.media.pictures import pad_to_even, sample_count
 from meshreel.media.source import Source, open_source
-from meshreel.memory import release_freed_memory
+from meshreel.metrics.psnr import measure_psnr
 from meshreel.presets import PRESETS, Preset
-from meshreel.progress import Progress, reported
 from meshreel.rate.control import Part, RateControl
 from meshreel.rate.goal import make_goal
-from meshreel.reel_file import compression_ratio
 from meshreel.scene.reel import EncoderFigures, ModelShot, Reel
 from meshreel.scene.video import Size
-from meshreel.threads import limited_threads, thread_count
+from meshreel.support.errors import NoModelError, RateError
+from meshreel.support.files import PathLike, check_output, write_whole
+from meshreel.support.libraries import library_threads
+from meshreel.support.memory import release_freed_memory
+from meshreel.support.progress import Progress, reported
+from meshreel.support.threads import limited_threads, thread_count
 
 MODES = ("auto", "model", "plain")
 FEWEST_MODELLED_FRAMES = 3

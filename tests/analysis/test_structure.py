@@ -6,10 +6,10 @@ from scipy.spatial.transform import Rotation
 
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.structure import reconstruct
-from meshreel.errors import NoModelError
 from meshreel.media.source import open_source
 from meshreel.scene.camera import Term, project
-from meshreel.threads import limited_threads
+from meshreel.support.errors import NoModelError
+from meshreel.support.threads import limited_threads
 
 TABLE = [FLOOR, *box()]
 ARC = [orbit(angle) for angle in np.linspace(10, 60, 30)]

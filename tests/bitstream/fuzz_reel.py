@@ -24,12 +24,14 @@ def main():
     (work / "corpus").mkdir(parents=True, exist_ok=True)
     # Numba's cache does not tell checked kernels from unchecked ones, so they need a folder of their own.
     os.environ.update(NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(work / "kernels"))
-    with atheris.instrument_imports(include=["meshreel"], exclude=["meshreel.render", "meshreel.compiled"]):
+    with atheris.instrument_imports(
+        include=["meshreel"], exclude=["meshreel.render", "meshreel.support.compiled"]
+    ):
         from made_scenes import CONFORMANCE
         from mutations import mutated, plays
 
-        from meshreel.errors import FormatError
-        from meshreel.threads import limited_threads
+        from meshreel.support.errors import FormatError
+        from meshreel.support.threads import limited_threads
 
     def mutate(data, longest, seed):
         def change(part):

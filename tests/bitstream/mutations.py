@@ -9,8 +9,8 @@ from meshreel.bitstream.container import CHECKSUM_BYTES, LEAD, Chunk, Kind, read
 from meshreel.bitstream.fields import Fields, pack
 from meshreel.bitstream.shots import join_parts, split_parts
 from meshreel.decoder.drawing import Decoder
-from meshreel.errors import FormatError
 from meshreel.scene.reel import ModelShot
+from meshreel.support.errors import FormatError
 
 MOST_PIXELS_DRAWN = 1 << 18  # larger frames are legal, and only slower
 

@@ -9,7 +9,7 @@ from bitstream_spec import regenerate
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import TexturePictures
-from meshreel.threads import limited_threads
+from meshreel.support.threads import limited_threads
 
 HASHES = json.loads((CONFORMANCE / "hashes.json").read_text())
 VERSION_1_SEAL = "177a45af7338bb14b136591df44b594a87b78b470fa8394353daad8fd1ee8563"  # never changes

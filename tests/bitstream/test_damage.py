@@ -9,9 +9,9 @@ from mutations import mutated, plays, unpacked
 
 from meshreel.bitstream import read_reel, salvage_reel, summarize, write_reel
 from meshreel.bitstream.container import LEAD, Chunk, read_container, write_container
-from meshreel.errors import FormatError
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath
 from meshreel.scene.video import Sound
+from meshreel.support.errors import FormatError
 
 
 @pytest.fixture(scope="module")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from meshreel.bitstream.entropy import ONE, Decoder, Encoder
-from meshreel.errors import FormatError
+from meshreel.support.errors import FormatError
 
 
 def random_call(rng):

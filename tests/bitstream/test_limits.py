@@ -17,12 +17,12 @@ from meshreel.bitstream.entropy import Encoder
 from meshreel.bitstream.fields import pack
 from meshreel.bitstream.obu import split_obus
 from meshreel.bitstream.shots import join_parts, split_parts
-from meshreel.errors import FormatError
-from meshreel.media.av1 import TEMPORAL_DELIMITER, decode_av1, ordinary_priority
+from meshreel.media.av1.svt import TEMPORAL_DELIMITER, decode_av1, ordinary_priority
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, PlainShot
 from meshreel.scene.video import Av1Video, Size, Timing, VideoFormat
+from meshreel.support.errors import FormatError
 
 EIGHT_K = Size(7680, 4320)
 

@@ -7,10 +7,10 @@ from made_scenes import conformance, soup
 from spec_decoder import begin, new_decoder, open_file
 
 from meshreel.bitstream import read_reel
-from meshreel.bitstream.mesh import read_mesh, write_mesh
+from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
 from meshreel.decoder.drawing import Decoder
 from meshreel.render.inpaint import fill_unseen
-from meshreel.scene.levels import picture_levels, root_pictures
+from meshreel.scene.temporal_layers import picture_levels, root_pictures
 from meshreel.scene.video import Size
 
 

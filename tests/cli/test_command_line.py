@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_info
 import meshreel
 from meshreel.cli import COMMANDS
 from meshreel.cli.options import ByteCount
-from meshreel.compile_cache import private_folder
-from meshreel.threads import limited_threads, thread_count
+from meshreel.support.compile_cache import private_folder
+from meshreel.support.threads import limited_threads, thread_count
 
 KERNEL = """
-from meshreel import compile_cache
+from meshreel.support import compile_cache
 from meshreel.cli.console import Console
-from meshreel.compiled import kernel
+from meshreel.support.compiled import kernel
 
 def twice(x):
     return 2 * x

@@ -20,7 +20,7 @@ from meshreel.bitstream.obu import split_obus
 from meshreel.decoder import stores
 from meshreel.decoder.between import camera_at
 from meshreel.decoder.drawing import Decoder
-from meshreel.media.av1 import decode_av1, encode_av1
+from meshreel.media.av1.svt import decode_av1, encode_av1
 from meshreel.media.source import open_source
 from meshreel.media.y4m import write_y4m
 from meshreel.scene.camera import Cameras
@@ -181,7 +181,7 @@ def test_half_the_size_averages(reel):
 
 
 def test_without_opengl_the_cpu_takes_over(reel, monkeypatch):
-    from meshreel.render import opengl
+    from meshreel.render.gl import renderer as opengl
 
     monkeypatch.setattr(opengl, "probe_opengl", lambda: opengl.OpenGlSupport(False, False, "no driver"))
     done = succeed("decode", reel, "-o", reel.with_name("auto.y4m"), "--json")
@@ -192,7 +192,7 @@ def test_without_opengl_the_cpu_takes_over(reel, monkeypatch):
 def test_pyrender_is_the_default_where_opengl_opens(reel, source):
     from tools import missing
 
-    from meshreel.render.opengl import probe_opengl
+    from meshreel.render.gl.renderer import probe_opengl
 
     support = probe_opengl()
     if not support.available:

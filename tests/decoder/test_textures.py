@@ -12,15 +12,15 @@ from flat_scenes import SIZE, VIEWS, WALL, noise, same, sliding_path, walls
 from meshreel.decoder import textures
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import KEPT_A_LEVEL, TexturePictures
-from meshreel.errors import FormatError
-from meshreel.media.av1 import decode_av1, encode_av1
-from meshreel.render import layers
+from meshreel.media.av1.svt import decode_av1, encode_av1
+from meshreel.render import textures as layers
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, predicted, stage_of_pictures
-from meshreel.scene.levels import picture_levels, root_pictures
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, Reel
+from meshreel.scene.temporal_layers import picture_levels, root_pictures
 from meshreel.scene.video import Picture, Timing, VideoFormat
-from meshreel.threads import limited_threads
+from meshreel.support.errors import FormatError
+from meshreel.support.threads import limited_threads
 
 COUNT, ROOTS = 120, 3
 LEVELS = picture_levels(COUNT, ROOTS)

@@ -25,8 +25,8 @@ from true_scene import (
 
 import meshreel
 from meshreel.cli import run
-from meshreel.media.av1 import encode_av1
-from meshreel.render.opengl import probe_opengl
+from meshreel.media.av1.svt import encode_av1
+from meshreel.render.gl.renderer import probe_opengl
 from meshreel.scene.camera import POSE_COLUMNS, Term, project
 from meshreel.scene.reel import Borders
 from meshreel.view.bearings import background_faces

@@ -14,8 +14,8 @@ import meshreel
 from meshreel.bench.curves import bd_rate, bytes_needed
 from meshreel.bench.measuring import peer_point
 from meshreel.bench.peers import SVT_AV1, X264, X265
-from meshreel.bench.quality import measure_quality
 from meshreel.media.source import open_source
+from meshreel.metrics.quality import measure_quality
 
 CURVE = [(1000 * 2**step, 30 + 3 * step) for step in range(5)]  # twice the bytes for 3 dB
 

@@ -11,8 +11,8 @@ from command_line import COMMAND, ROUGH, encoded, refusal, spawn, succeed
 from made_media import greys, noise, save_video
 from PIL import Image
 
-from meshreel import files
-from meshreel.errors import OutputError
+from meshreel.support import files
+from meshreel.support.errors import OutputError
 
 # Decodes as the command does, but says when it is half done and then waits to be stopped.
 STALLING_DECODE = """

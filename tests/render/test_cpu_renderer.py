@@ -7,7 +7,7 @@ import pytest
 from flat_scenes import SIZE, WALL, columns, drawn, grey, noise, same, stage, walls
 
 from meshreel.render.cpu import StageRenderer
-from meshreel.render.finish import finish
+from meshreel.render.postprocess import finish
 from meshreel.scene.camera import Term
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, ViewMapping
 from meshreel.scene.video import Picture, Size

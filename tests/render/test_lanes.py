@@ -10,8 +10,8 @@ import pytest
 from flat_scenes import WALL, noise, same, stage, walls
 
 from meshreel.render.cpu import StageRenderer
-from meshreel.render.lanes import LANES, counting, gather_two, load, store
 from meshreel.render.resample import doubled_planes, stretch
+from meshreel.render.simd import LANES, counting, gather_two, load, store
 from meshreel.scene.video import Size
 
 SIZES = [Size(width, height) for width in (2, 4, 14, 16, 18, 30, 32, 34, 62, 66) for height in (2, 6)]

@@ -13,16 +13,16 @@ from true_scene import SHOTS, SIZE, source_frame, view_shot
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import TexturePictures
-from meshreel.errors import MeshreelError
 from meshreel.render.cpu import CpuRenderer
 from meshreel.render.gl.link import shared_link
-from meshreel.render.opengl import OpenGlRenderer, probe_opengl
+from meshreel.render.gl.renderer import OpenGlRenderer, probe_opengl
 from meshreel.scene.camera import Term
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
+from meshreel.support.errors import MeshreelError
 
 CONFORMANCE = Path(__file__).parents[2] / "bitstream_spec" / "conformance"
-PROBE = "from meshreel.render.opengl import probe_opengl; print(probe_opengl())"
+PROBE = "from meshreel.render.gl.renderer import probe_opengl; print(probe_opengl())"
 
 
 @pytest.fixture(autouse=True)
@@ -97,7 +97,7 @@ def test_a_mesh_without_faces_shows_the_backdrop():
 
 
 def test_threads_and_shots_do_not_disturb_each_other(monkeypatch):
-    monkeypatch.setattr("meshreel.render.opengl.KEPT_LAYERS", 2)
+    monkeypatch.setattr("meshreel.render.gl.renderer.KEPT_LAYERS", 2)
     renderers = [both_renderers(build())[1] for build in SHOTS.values()]
 
     def draw(frame):

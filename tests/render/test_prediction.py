@@ -8,7 +8,7 @@ from flat_scenes import WALL, columns, grey, noise, same, stage, walls
 
 from meshreel.render.predict import corrected, correction_for, predicted, stage_of_pictures
 from meshreel.scene.camera import Term
-from meshreel.scene.levels import Between, picture_levels, root_pictures
+from meshreel.scene.temporal_layers import Between, picture_levels, root_pictures
 from meshreel.scene.video import Picture, Size
 
 

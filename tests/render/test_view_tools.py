@@ -7,8 +7,8 @@ from scipy.ndimage import correlate
 
 from meshreel.render.inpaint import fill_unseen
 from meshreel.render.predict import predicted, stage_of_pictures
-from meshreel.scene.levels import Between
 from meshreel.scene.model import ViewMapping
+from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Size
 
 TOLERANCE = 2**-5

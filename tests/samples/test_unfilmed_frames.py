@@ -6,8 +6,8 @@ import pytest
 from true_scene import CLIP, view_shot, write_shots
 
 from meshreel.cli import run
-from meshreel.measure.psnr import measure_psnr
 from meshreel.media.source import open_source
+from meshreel.metrics.psnr import measure_psnr
 from meshreel.scene.video import Picture, Size
 
 

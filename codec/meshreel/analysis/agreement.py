@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
-from meshreel.compiled import fast_kernel, inner_kernel
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.compiled import fast_kernel, inner_kernel
 
 CHROMA_WEIGHT = 0.5  # twice their share of the samples: colour tells surfaces apart
 OUTLIER_ERROR = 16.0

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshreel.arrays import Floats, Samples
-from meshreel.compiled import fast_kernel
 from meshreel.render.cpu import StageRenderer
-from meshreel.render.finish import BLUR_REACH, finish
+from meshreel.render.postprocess import BLUR_REACH, finish
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, Cameras, Term, moved
 from meshreel.scene.video import Picture
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Samples
+from meshreel.support.compiled import fast_kernel
+from meshreel.support.threads import parallel_map
 
 PIVOT_DEPTH = 1.0  # the reconstruction puts the scene this far away
 SAMPLED_PIXELS = 12_000

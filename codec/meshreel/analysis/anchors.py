@@ -3,10 +3,10 @@
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
 from meshreel.render.raster import pixels_from_screen
 from meshreel.scene.camera import Camera, Cameras, Term
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats, Ints, Samples
 
 FEWEST_ANCHORS = 12
 ANCHOR_TRAVEL = 0.11  # about six degrees of orbit

@@ -5,10 +5,10 @@ import numpy as np
 
 from meshreel.analysis.charts import REACH, Charts
 from meshreel.analysis.visibility import Visibility
-from meshreel.arrays import Floats, Ints, Mask
 from meshreel.scene.camera import Cameras, project
 from meshreel.scene.model import CHART_UNIT, AtlasMapping
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Mask
 
 CELL = 8  # texels; charts are packed on a grid of these, with at least one between them
 # Solving and coding an atlas take about 100 bytes a texel. Large frames get room for two of them.

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from meshreel.analysis.footage import Footage
-from meshreel.arrays import Floats, Ints, Mask, Samples
 from meshreel.scene.reel import Borders
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
 
 BAR_SPREAD = 6.0  # a bar's line varies less than this, along itself and through time
 BAR_LEVEL = 40  # bars are dark

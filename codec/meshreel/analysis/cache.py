@@ -10,10 +10,10 @@ import numpy as np
 import rigidfactor
 from meshreel.analysis.shape import Shape
 from meshreel.analysis.surface import Surface
-from meshreel.files import PathLike, write_whole, writing
 from meshreel.presets import Preset
 from meshreel.scene.camera import Cameras, Term
 from meshreel.scene.reel import Borders
+from meshreel.support.files import PathLike, write_whole, writing
 
 SEAL_BYTES = 32
 

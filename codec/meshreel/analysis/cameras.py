@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
 
-from meshreel.arrays import Floats, Ints, Mask
-from meshreel.errors import NoModelError
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints, Mask
+from meshreel.support.errors import NoModelError
+from meshreel.support.threads import parallel_map
 from rigidfactor.bundle import Free, adjust, robust_cost
 from rigidfactor.consensus import LARGEST_SCALE_PX, inliers, loss_scale
 from rigidfactor.perspective_model import Bundle, Sightings, triangulate

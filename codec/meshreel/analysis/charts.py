@@ -8,11 +8,11 @@ import numpy as np
 from meshreel.analysis.anchors import pinhole
 from meshreel.analysis.surface import Surface, face_neighbours, face_normals, unit
 from meshreel.analysis.visibility import Visibility
-from meshreel.arrays import Floats, Ints, Mask
-from meshreel.compiled import kernel
 from meshreel.render.raster import edge_functions, face_rows, row_span, to_pixels
 from meshreel.scene.camera import Cameras, project
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Mask
+from meshreel.support.compiled import kernel
 
 CANVAS = 512  # pixels across the grid on which overlaps are found
 REACH = 2.5  # screen units from the middle that a chart may extend

@@ -7,8 +7,8 @@ picture, so one threshold means the same number of decibels a byte everywhere.
 import numpy as np
 
 from meshreel.analysis.surface import Surface, face_normals, sum_by, unit, with_faces
-from meshreel.arrays import Floats, Ints
-from meshreel.compiled import fast_kernel, inner_kernel
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.compiled import fast_kernel, inner_kernel
 
 CHEAPEST_SHARE = 0.3  # of the edges, tried in each round
 LEAST_NORMAL_AGREEMENT = 0.2  # a collapse may not turn a face further than this cosine

@@ -9,13 +9,13 @@ from meshreel.analysis.anchors import interleaved, pinhole
 from meshreel.analysis.backdrop import Backdrop, find_backdrop
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.reconstruction import Reconstruction
-from meshreel.arrays import Floats, Ints, Mask, Samples
-from meshreel.compiled import inner_kernel, kernel
 from meshreel.render.raster import pixels_from_screen
 from meshreel.scene.camera import Term
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
+from meshreel.support.compiled import inner_kernel, kernel
+from meshreel.support.threads import parallel_map
 
 PLANES = 64
 WIDEST_ANGLE = 0.2  # radians between two rays to a point, past which its look changes too much

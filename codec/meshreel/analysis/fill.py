@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Samples
-from meshreel.compiled import fast_kernel
+from meshreel.support.arrays import Floats, Samples
+from meshreel.support.compiled import fast_kernel
 
 
 def filled(plane: Samples, evidence: Floats) -> Samples:

@@ -17,7 +17,6 @@ from meshreel.analysis.shape import Shape
 from meshreel.analysis.surface import Surface
 from meshreel.analysis.texture import grey_picture, solve_pictures
 from meshreel.analysis.visibility import survey
-from meshreel.arrays import Ints
 from meshreel.media.spool import PictureSpool
 from meshreel.presets import Preset
 from meshreel.render.cpu import StageRenderer
@@ -25,7 +24,8 @@ from meshreel.render.mapping import Stage
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.video import Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Ints
+from meshreel.support.threads import parallel_map
 
 FRAMES_A_PICTURE = 3
 BY_TIME = 0.5  # pictures are spread this much by time, and the rest by travel

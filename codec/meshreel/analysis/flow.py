@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from scipy.spatial import cKDTree
 
-from meshreel.arrays import Floats, Samples
+from meshreel.support.arrays import Floats, Samples
 
 WINDOW = (16, 16)  # OpenCV's inner loop takes eight pixels at a time
 CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05)

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from meshreel.measure.psnr import squared_error
 from meshreel.media.pictures import crop
+from meshreel.metrics.psnr import squared_error
 from meshreel.scene.video import Picture, Size
 
 

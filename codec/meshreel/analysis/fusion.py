@@ -12,9 +12,9 @@ from scipy.spatial import Delaunay
 
 from meshreel.analysis.depth import BACKDROP_DEPTH, DepthMap
 from meshreel.analysis.surface import Surface, face_normals, unit, without_crumbs
-from meshreel.arrays import Floats, Ints
-from meshreel.compiled import fast_kernel
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.compiled import fast_kernel
+from meshreel.support.threads import parallel_map
 
 BAND_PLANES = 2.5  # half the thickness of the band in which a map's vote is graded
 HIDDEN_BANDS = 2.0  # behind this, a map has next to no opinion

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 
 from meshreel.analysis.footage import Footage
-from meshreel.arrays import Floats, Samples
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Samples
 
 LONGEST_SIDE = 640
 SHORTEST_LONG_SIDE = 320  # smaller frames are enlarged, so that a patch covers less of the scene

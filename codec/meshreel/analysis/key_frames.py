@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from meshreel.arrays import Ints
+from meshreel.support.arrays import Ints
 from rigidfactor.perspective_model import Sightings
 
 SURVIVAL = 0.7  # of a key frame's tracks, at the next key frame

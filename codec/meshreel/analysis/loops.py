@@ -6,7 +6,7 @@ import numpy as np
 
 from meshreel.analysis.cameras import KeyModel, refined, refitted_points
 from meshreel.analysis.revisits import Proposals
-from meshreel.arrays import Floats, Ints
+from meshreel.support.arrays import Floats, Ints
 from rigidfactor import default_alpha, merge_tracks
 from rigidfactor.bundle import adjust, point_information
 from rigidfactor.perspective_model import Bundle, Sightings

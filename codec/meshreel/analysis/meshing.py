@@ -12,9 +12,9 @@ from meshreel.analysis.refine import AnchorViews, measure_agreement, moved_verti
 from meshreel.analysis.shape import DOME_FROM, Shape
 from meshreel.analysis.surface import Surface, face_normals, with_faces
 from meshreel.analysis.visibility import faces_shown, intruding_faces
-from meshreel.arrays import Floats, Mask
 from meshreel.presets import Preset
 from meshreel.scene.model import Mesh
+from meshreel.support.arrays import Floats, Mask
 
 VERTEX_BITS = 20
 MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the corrections as well as error

@@ -6,8 +6,8 @@ A warp is a (2, 3) matrix that takes a patch's own coordinates, whose origin is 
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
-from meshreel.compiled import fast_kernel
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.compiled import fast_kernel
 
 RADIUS = 7
 SIDE = 2 * RADIUS + 1

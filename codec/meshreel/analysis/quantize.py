@@ -9,9 +9,9 @@ import numpy as np
 
 from meshreel.analysis.align import DAMPING, PIVOT_DEPTH, FrameFit
 from meshreel.analysis.surface import Surface, half_edges
-from meshreel.arrays import Floats, Ints
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, CameraPath, Term, moved
 from meshreel.scene.model import Mesh
+from meshreel.support.arrays import Floats, Ints
 
 # A uniform step s costs s^2 / 12 of error, and halving it costs a bit: they balance at this s^2 / slope.
 STEP_SQUARED = 6 / np.log(2)

@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from meshreel.arrays import Floats, Ints
 from meshreel.scene.camera import Cameras
+from meshreel.support.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

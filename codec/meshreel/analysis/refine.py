@@ -14,7 +14,6 @@ from meshreel.analysis.anchors import interleaved, pinhole, resized, travel
 from meshreel.analysis.decimate import ROUNDNESS, plane_stiffness
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.surface import Surface, face_neighbours, face_normals, half_edges, sum_by, unit
-from meshreel.arrays import Floats, Ints, Samples
 from meshreel.render.cpu import StageRenderer
 from meshreel.render.locate import face_homographies
 from meshreel.render.mapping import Stage
@@ -23,7 +22,8 @@ from meshreel.scene.camera import POSE_COLUMNS, Cameras, Term
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.threads import parallel_map
 
 DEPTH_TOLERANCE = 0.04  # in screen units of depth, so that it suits any lens
 SHADING_REMOVED = 0.7

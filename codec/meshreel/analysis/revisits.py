@@ -14,8 +14,8 @@ from scipy.spatial import cKDTree
 from meshreel.analysis.cameras import KeyModel
 from meshreel.analysis.greys import Greys
 from meshreel.analysis.patches import align_patches, cut_patches, distortions, search_patches, smoothed
-from meshreel.arrays import Floats, Ints
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.threads import parallel_map
 from rigidfactor.bundle import Free, adjust
 from rigidfactor.perspective import place_at_depth
 from rigidfactor.perspective_model import Bundle, Sightings

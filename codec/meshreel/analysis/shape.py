@@ -24,12 +24,12 @@ from meshreel.analysis.refine import (
     shrunk,
 )
 from meshreel.analysis.surface import Surface
-from meshreel.arrays import Floats, Ints
 from meshreel.presets import Preset
-from meshreel.progress import Progress
 from meshreel.render.cpu import StageRenderer
 from meshreel.scene.camera import Cameras, Term
 from meshreel.scene.reel import Borders
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.progress import Progress
 
 FARTHEST = 100.0  # the dome's distance, where the scene's typical depth is 1
 DOME_FROM = 0.4 * FARTHEST

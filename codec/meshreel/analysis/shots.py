@@ -7,8 +7,8 @@ import numpy as np
 
 from meshreel.analysis import flow
 from meshreel.analysis.footage import Footage
-from meshreel.arrays import Floats, Samples
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Samples
+from meshreel.support.threads import parallel_map
 
 LONGEST_SHOT = 2400
 THUMBNAIL_SIDE = 64

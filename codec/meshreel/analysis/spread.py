@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
-from meshreel.compiled import inner_kernel, kernel
 from meshreel.render.cpu import Lookup, locate_pair, row_buffers
 from meshreel.render.locate import later_weight
 from meshreel.render.mapping import BLEND_UNIT
 from meshreel.render.resample import POSITION_BITS
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.compiled import inner_kernel, kernel
 
 
 class Spread(NamedTuple):

@@ -21,9 +21,9 @@ from meshreel.analysis.loops import Closure, close_loops
 from meshreel.analysis.reconstruction import Reconstruction
 from meshreel.analysis.revisits import propose_pairs
 from meshreel.analysis.tracking import track_corners
-from meshreel.arrays import Ints
-from meshreel.errors import NoModelError
 from meshreel.scene.camera import Cameras, Term
+from meshreel.support.arrays import Ints
+from meshreel.support.errors import NoModelError
 from rigidfactor.bundle import Free
 from rigidfactor.consensus import FIRST_SCALE_PX
 from rigidfactor.errors import TooFewObservationsError

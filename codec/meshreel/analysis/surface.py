@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from meshreel.arrays import Floats, Ints, Mask
+from meshreel.support.arrays import Floats, Ints, Mask
 
 CRUMB_SHARE = 0.002  # of all vertices: a smaller piece is noise
 

@@ -12,15 +12,15 @@ import numpy as np
 from meshreel.analysis.fill import filled, smoothed_in_time
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.spread import Spread, spread_errors
-from meshreel.arrays import Floats
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import StageRenderer
-from meshreel.render.finish import finish
 from meshreel.render.mapping import Stage
+from meshreel.render.postprocess import finish
 from meshreel.scene.camera import Term
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats
+from meshreel.support.threads import parallel_map
 
 FRAMES_A_JOB = 12
 OVER_RELAXATION, LAST_RELAXATION = 1.6, 1.3

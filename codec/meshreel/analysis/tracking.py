@@ -22,8 +22,8 @@ from meshreel.analysis.patches import (
     smoothed,
     upright_warps,
 )
-from meshreel.arrays import Floats, Ints, Mask, Samples
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
+from meshreel.support.threads import parallel_map
 from rigidfactor.perspective_model import Sightings
 
 LEVELS = 3

@@ -11,15 +11,15 @@ import cv2
 import numpy as np
 
 from meshreel.analysis.spread import Spread, spread_errors
-from meshreel.arrays import Floats, Samples
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import shade
-from meshreel.render.layers import Layers
 from meshreel.render.mapping import Stage, blend_weight
 from meshreel.render.raster import rasterize_mesh
-from meshreel.scene.levels import Between
+from meshreel.render.textures import Layers
+from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Samples
+from meshreel.support.threads import parallel_map
 
 OWN_WEIGHT = 0.5  # of a picture, beside 1 for its two children together
 OCTAVES = 4

@@ -6,13 +6,13 @@ import numpy as np
 
 from meshreel.analysis.anchors import reduced_size, spread_frames
 from meshreel.analysis.surface import sum_by
-from meshreel.arrays import Floats, Ints, Mask
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Cameras
 from meshreel.scene.model import Mesh
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Floats, Ints, Mask
+from meshreel.support.threads import parallel_map
 
 VIEWS = 64
 VIEW_PIXELS = 40_000

@@ -8,11 +8,11 @@ from fractions import Fraction
 import av
 from av.video.reformatter import ColorRange
 
-from meshreel.media.av1 import ordinary_priority
+from meshreel.media.av1.svt import ordinary_priority
 from meshreel.media.convert import frame_of, picture_of
 from meshreel.media.pictures import crop, pad_to_even
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import thread_count
+from meshreel.support.threads import thread_count
 
 RATE = Fraction(30)  # x264 and x265 read CRF against the frame rate, so every clip is given the same
 MOST_SVT_PARALLELISM = 6

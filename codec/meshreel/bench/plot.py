@@ -6,7 +6,7 @@ import warnings
 from matplotlib.figure import Figure
 
 from meshreel.bench.results import MEASURES, ClipResult, codecs_of, curve_of
-from meshreel.files import shown
+from meshreel.support.files import shown
 
 AXIS_NAMES = {"PSNR": "PSNR (dB)", "SSIM": "SSIM (dB)", "VMAF": "VMAF"}
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints
 from meshreel.bitstream.fields import naming
 from meshreel.bitstream.limits import (
     BASE_DRAWING_WORK,
@@ -13,11 +12,12 @@ from meshreel.bitstream.limits import (
     within_real,
 )
 from meshreel.bitstream.obu import check_av1
-from meshreel.errors import FormatError
 from meshreel.scene.camera import POSE_COLUMNS, project
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.errors import FormatError
 
 
 def check_shot(shot: Shot, frame_size: Size) -> None:

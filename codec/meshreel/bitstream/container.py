@@ -11,7 +11,7 @@ from zlib import crc32
 
 from meshreel.bitstream.fields import Fields, naming, pack
 from meshreel.bitstream.limits import MAX_CHUNKS, MAX_FRAMES, within
-from meshreel.errors import FormatError
+from meshreel.support.errors import FormatError
 
 SIGNATURE = b"\x8eREL"  # no text starts so
 VERSION = 1

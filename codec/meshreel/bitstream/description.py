@@ -6,9 +6,9 @@ from fractions import Fraction
 from meshreel.bitstream.entropy import Coder, Decoder, Encoder
 from meshreel.bitstream.fields import Fields, pack
 from meshreel.bitstream.limits import MAX_RATIO_TERM, MAX_TICKS, ROWS_PER_BYTE, within
-from meshreel.errors import FormatError
 from meshreel.scene.reel import EncoderFigures
 from meshreel.scene.video import Timing, VideoFormat
+from meshreel.support.errors import FormatError
 
 PSNR_UNIT = 1000  # per dB
 MAX_PSNR = 1000  # dB; stands for anything higher, such as a lossless file's

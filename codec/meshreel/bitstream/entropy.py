@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
 
-from meshreel.errors import FormatError
+from meshreel.support.errors import FormatError
 
 CERTAIN = 1 << 16  # a probability of one
 LEAST_CHANCE = 32

@@ -7,8 +7,8 @@ from io import BytesIO
 import msgpack
 
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE, within
-from meshreel.errors import FormatError
 from meshreel.scene.video import Size
+from meshreel.support.errors import FormatError
 
 
 def pack(*fields: int | bytes) -> bytes:

@@ -1,6 +1,6 @@
 """The format's limits, which writer and reader both enforce."""
 
-from meshreel.errors import FormatError
+from meshreel.support.errors import FormatError
 
 MAX_SIDE = 16384  # of a frame or a picture
 MAX_PIXELS = 1 << 26  # of a frame or a picture: twice 8K

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshreel.arrays import Ints
 from meshreel.bitstream.container import UPGRADE
 from meshreel.bitstream.entropy import ONE, Coder, Decoder, Encoder
 from meshreel.bitstream.limits import (
@@ -17,9 +16,10 @@ from meshreel.bitstream.limits import (
     within,
     within_real,
 )
-from meshreel.errors import FormatError
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mapping, ViewMapping
 from meshreel.scene.reel import Borders
+from meshreel.support.arrays import Ints
+from meshreel.support.errors import FormatError
 
 CHARTS_PER_VERTEX = 3  # the latest that a vertex remembers
 MAX_GRID_BITS = 7

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from meshreel.bitstream.limits import within
-from meshreel.errors import FormatError
 from meshreel.scene.video import Av1Video, Size
+from meshreel.support.errors import FormatError
 
 MIN_CODED_SIDE = 64  # SVT-AV1 misbehaves on smaller pictures, so those are padded
 SEQUENCE_HEADER, FRAME_HEADER, TILE_GROUP, METADATA, FRAME, PADDING = 1, 3, 4, 5, 6, 15

@@ -15,9 +15,9 @@ from meshreel.bitstream.container import (
 from meshreel.bitstream.description import Description, read_description, write_description
 from meshreel.bitstream.fields import naming
 from meshreel.bitstream.shots import read_shot, write_shot
-from meshreel.errors import FormatError
 from meshreel.scene.reel import EncoderFigures, Reel, Shot
 from meshreel.scene.video import Sound, Timing, VideoFormat
+from meshreel.support.errors import FormatError
 
 HEADER_SLACK = 10  # the PSNR and the lengths of lists take more bytes as they grow
 

@@ -2,18 +2,18 @@
 
 from dataclasses import dataclass, replace
 
-from meshreel.bitstream.cameras import read_path, write_path
+from meshreel.bitstream.cameras.coder import read_path, write_path
 from meshreel.bitstream.container import Chunk, Kind
 from meshreel.bitstream.fields import Fields, naming, pack
 from meshreel.bitstream.limits import MAX_FACES, MAX_MODELLED_FRAMES, MAX_TEXELS, MAX_VERTICES, within
 from meshreel.bitstream.mapping import Texturing, read_texturing, write_texturing
-from meshreel.bitstream.mesh import read_mesh, write_mesh
+from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
 from meshreel.bitstream.obu import MIN_PICTURE_BYTES
-from meshreel.errors import FormatError
-from meshreel.scene.levels import picture_levels
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
+from meshreel.scene.temporal_layers import picture_levels
 from meshreel.scene.video import Av1Video
+from meshreel.support.errors import FormatError
 
 
 @dataclass(frozen=True)

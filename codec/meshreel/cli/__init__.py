@@ -10,8 +10,8 @@ from typing import NoReturn
 import click
 
 from meshreel.cli.options import examples
-from meshreel.errors import MeshreelError
-from meshreel.files import reason
+from meshreel.support.errors import MeshreelError
+from meshreel.support.files import reason
 
 # Each names a file in this folder that defines a click command of the same name.
 COMMANDS = (

@@ -8,8 +8,8 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, json_text, print_json, ratio_text, table
-from meshreel.errors import MeshreelError
-from meshreel.files import is_pipe, shown, write_whole, writing
+from meshreel.support.errors import MeshreelError
+from meshreel.support.files import is_pipe, shown, write_whole, writing
 
 if TYPE_CHECKING:
     from meshreel.batch import Outcome
@@ -55,7 +55,7 @@ def batch(
         raise click.UsageError("--jobs is for local processes; a cluster's workers set their own count")
 
     from meshreel.batch import plan, run_batch
-    from meshreel.threads import thread_count
+    from meshreel.support.threads import thread_count
 
     planned = plan(sources, destination)
     with writing(destination):

@@ -8,8 +8,8 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, json_text, print_json, table
-from meshreel.errors import MeshreelError
-from meshreel.files import check_output_folder, reading, shown, whole_folder
+from meshreel.support.errors import MeshreelError
+from meshreel.support.files import check_output_folder, reading, shown, whole_folder
 
 if TYPE_CHECKING:
     from meshreel.bench.results import ClipResult
@@ -58,7 +58,7 @@ def bench(
         check_output_folder(folder, overwrite=overwrite, inputs=clips, own_files=OWN_FILES)
 
     from meshreel.bench.measuring import bench_clip
-    from meshreel.libraries import library_threads
+    from meshreel.support.libraries import library_threads
 
     results, failures = [], []
     for clip in clips:

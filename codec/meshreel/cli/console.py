@@ -11,7 +11,7 @@ from typing import Any, Self
 
 import click
 
-from meshreel.progress import compile_watchers
+from meshreel.support.progress import compile_watchers
 
 REDRAW_SECONDS = 0.1
 LOG_SECONDS = 15  # between lines about one stage, where there is no terminal to redraw

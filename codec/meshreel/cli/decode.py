@@ -6,7 +6,7 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, frames_text, print_json, ratio_text
-from meshreel.files import is_pipe, shown
+from meshreel.support.files import is_pipe, shown
 
 
 @click.command(

@@ -9,7 +9,7 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, ratio_text, table
-from meshreel.files import shown
+from meshreel.support.files import shown
 
 
 @click.command(epilog=options.examples("meshreel demo", "meshreel demo -o out -y"))
@@ -27,7 +27,7 @@ from meshreel.files import shown
 def demo(folder: str | None, overwrite: bool, threads: int | None, quiet: bool) -> None:
     """Try it all on a small generated clip."""
     from meshreel.demo import run_demo
-    from meshreel.libraries import library_threads
+    from meshreel.support.libraries import library_threads
 
     with Console(quiet) as console, library_threads(threads):
         result = run_demo(Path(folder) if folder else None, overwrite, console.progress)

@@ -6,7 +6,7 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, print_json, ratio_text, size_text
-from meshreel.files import check_output, is_pipe, shown
+from meshreel.support.files import check_output, is_pipe, shown
 
 
 @click.command(
@@ -38,7 +38,7 @@ def encode(
     check_output(destination, overwrite=settings["overwrite"], inputs=[source])
 
     import meshreel
-    from meshreel.libraries import library_threads
+    from meshreel.support.libraries import library_threads
 
     with Console(quiet) as console, library_threads(settings["threads"]):
         report = meshreel.encode(

@@ -6,7 +6,7 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, print_json
-from meshreel.files import shown
+from meshreel.support.files import shown
 
 
 @click.command(
@@ -34,7 +34,7 @@ def export(
 ) -> None:
     """Take out the textured 3-D model and the cameras."""
     import meshreel
-    from meshreel.libraries import library_threads
+    from meshreel.support.libraries import library_threads
 
     with Console(quiet) as console, library_threads(threads):
         report = meshreel.export(source, destination, **settings)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 def info(source: str, as_json: bool) -> None:
     """Show what a .reel file holds, and its bytes by part."""
     from meshreel.bitstream import summarize
-    from meshreel.reel_file import naming_file, reel_bytes
+    from meshreel.bitstream.reel_file import naming_file, reel_bytes
 
     with naming_file(source):
         facts = _facts(summarize(reel_bytes(source)))
@@ -27,8 +27,8 @@ def info(source: str, as_json: bool) -> None:
 
 
 def _facts(summary: "Summary") -> dict[str, Any]:
+    from meshreel.bitstream.reel_file import compression_ratio
     from meshreel.media.timing import Timeline
-    from meshreel.reel_file import compression_ratio
 
     shown, timeline = summary.format, Timeline(summary.timing)
     file_bytes, sound_bytes = sum(summary.bytes_by_part.values()), summary.bytes_by_part["sound"]

@@ -4,8 +4,8 @@ import click
 
 from meshreel.cli import options
 from meshreel.cli.console import frames_text, print_json
-from meshreel.errors import FormatError
-from meshreel.files import shown
+from meshreel.support.errors import FormatError
+from meshreel.support.files import shown
 
 PARTS_NAMED = 3  # in the one line; the JSON names all
 
@@ -16,9 +16,9 @@ PARTS_NAMED = 3  # in the one line; the JSON names all
 @options.as_json
 def verify(source: str, threads: int | None, as_json: bool) -> None:
     """Check every part of a .reel file, without rendering."""
+    from meshreel.bitstream.reel_file import naming_file, reel_bytes
     from meshreel.decoder.salvage import examine
-    from meshreel.libraries import library_threads
-    from meshreel.reel_file import naming_file, reel_bytes
+    from meshreel.support.libraries import library_threads
 
     data = reel_bytes(source)
     try:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from meshreel.arrays import Floats
 from meshreel.scene.camera import Camera, Cameras
+from meshreel.support.arrays import Floats
 
 CUBIC_FRAMES = 4
 

@@ -14,10 +14,10 @@ from meshreel.decoder.between import camera_at
 from meshreel.decoder.renderers import Renderer, RendererName, choose_renderer, make_renderer
 from meshreel.decoder.stores import RecentPictures
 from meshreel.media.pictures import crop, plane_shapes
-from meshreel.memory import release_freed_memory
 from meshreel.scene.reel import ModelShot, Reel, Shot
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import parallel_map, thread_count
+from meshreel.support.memory import release_freed_memory
+from meshreel.support.threads import parallel_map, thread_count
 
 OPEN_SHOTS = 3  # kept ready for seeking
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from meshreel.bitstream import read_reel
+from meshreel.bitstream.reel_file import naming_file, reel_bytes
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.renderers import RendererName
-from meshreel.files import PathLike
 from meshreel.media.pictures import to_rgb
 from meshreel.media.timing import Timeline
-from meshreel.reel_file import naming_file, reel_bytes
+from meshreel.support.files import PathLike
 
 Rgb = NDArray[np.uint8]
 

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
-from meshreel.errors import MeshreelError
 from meshreel.scene.camera import Camera
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.scene.video import Picture, Size
+from meshreel.support.errors import MeshreelError
 
 if TYPE_CHECKING:
     from meshreel.render.mapping import Stage
@@ -33,7 +33,7 @@ def choose_renderer(wanted: RendererName, reel: Reel) -> tuple[RendererName, tup
 
     with ThreadPoolExecutor(1) as pool:  # the driver starts while Numba loads; the probe reports any failure
         pool.submit(shared_link)
-        from meshreel.render.opengl import probe_opengl
+        from meshreel.render.gl.renderer import probe_opengl
 
     support = probe_opengl()
     if support.available:
@@ -47,7 +47,7 @@ def choose_renderer(wanted: RendererName, reel: Reel) -> tuple[RendererName, tup
 def make_renderer(name: RendererName, shot: ModelShot, pictures: Sequence[Picture], size: Size) -> Renderer:
     # Imported here: a plain file needs neither, and Numba takes a while to load.
     if name == "pyrender":
-        from meshreel.render.opengl import OpenGlRenderer
+        from meshreel.render.gl.renderer import OpenGlRenderer
 
         return OpenGlRenderer(shot, pictures, size)
     from meshreel.render.cpu import CpuRenderer

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 from meshreel.bitstream import Salvage, salvage_reel
 from meshreel.decoder.stores import checked_pictures
-from meshreel.errors import FormatError
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.scene.video import Timing
+from meshreel.support.errors import FormatError
 
 
 def examine(data: bytes) -> Salvage:

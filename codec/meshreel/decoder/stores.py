@@ -8,11 +8,11 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from threading import Lock
 
-from meshreel.errors import FormatError
-from meshreel.media.av1 import decode_av1
+from meshreel.media.av1.svt import decode_av1
 from meshreel.media.frame_store import FrameStore, spool_file
 from meshreel.media.pictures import sample_count
 from meshreel.scene.video import Av1Video, Picture, Size
+from meshreel.support.errors import FormatError
 
 MEMORY_BYTES = 32 << 20  # for the decoded pictures of one shot
 

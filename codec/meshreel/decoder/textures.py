@@ -4,13 +4,13 @@ from threading import Lock
 
 from meshreel.decoder.stores import MEMORY_BYTES, KeptPictures, LatestShelf, RecentPictures, Shelf
 from meshreel.media.pictures import sample_count
-from meshreel.render.layers import LayeredPictures, Layers
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, predicted_from_layers, stage_of_pictures
-from meshreel.scene.levels import picture_levels, root_pictures
+from meshreel.render.textures import LayeredPictures, Layers
 from meshreel.scene.reel import ModelShot
+from meshreel.scene.temporal_layers import picture_levels, root_pictures
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import thread_count
+from meshreel.support.threads import thread_count
 
 KEPT_A_LEVEL = 2  # the ancestors on either side; each thread adds one, since it may lag
 KEPT_PARENTS = 3  # layers, besides those that frames are drawn with

@@ -6,25 +6,25 @@ from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
-from meshreel.arrays import Floats
 from meshreel.bitstream import read_reel
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
+from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_bytes
 from meshreel.decoder.drawing import Decoder, scaled_sizes
 from meshreel.decoder.renderers import RendererName
 from meshreel.decoder.salvage import examine, intact_reel
 from meshreel.decoder.schedule import Schedule
-from meshreel.errors import InputError, OutputError
-from meshreel.files import PathLike
-from meshreel.libraries import library_threads
-from meshreel.measure.psnr import psnr_of_errors, squared_error
-from meshreel.measure.reference import Reference, open_reference
-from meshreel.media.movie import SoundExcerpt
 from meshreel.media.timing import Timeline, frame_rate
-from meshreel.media.writers import Video, check_video_output, write_video
-from meshreel.progress import Progress, reported
-from meshreel.reel_file import compression_ratio, naming_file, reel_bytes
+from meshreel.media.writers.movie import SoundExcerpt
+from meshreel.media.writers.outputs import Video, check_video_output, write_video
+from meshreel.metrics.psnr import psnr_of_errors, squared_error
+from meshreel.metrics.reference import Reference, open_reference
 from meshreel.scene.reel import PlainShot, Reel
 from meshreel.scene.video import Picture
+from meshreel.support.arrays import Floats
+from meshreel.support.errors import InputError, OutputError
+from meshreel.support.files import PathLike
+from meshreel.support.libraries import library_threads
+from meshreel.support.progress import Progress, reported
 
 
 @dataclass(frozen=True)

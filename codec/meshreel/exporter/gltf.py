@@ -10,10 +10,10 @@ from trimesh.exchange.gltf import export_glb
 from trimesh.visual import TextureVisuals
 from trimesh.visual.material import PBRMaterial
 
-from meshreel.arrays import Floats, Ints, Samples
 from meshreel.exporter.placement import OPENGL_FROM_CAMERA, Placement
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Samples
 from meshreel.view.bake import Baked
 
 UNLIT = "KHR_materials_unlit"

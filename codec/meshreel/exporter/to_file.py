@@ -9,19 +9,26 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from meshreel.arrays import Floats
 from meshreel.bitstream import read_reel
+from meshreel.bitstream.reel_file import naming_file, reel_bytes
 from meshreel.decoder.textures import TexturePictures
-from meshreel.errors import InputError, NoModelError, OutputError
 from meshreel.exporter.gltf import glb_bytes
 from meshreel.exporter.meshes import coloured_mesh, obj_files, ply_bytes
 from meshreel.exporter.placement import Placement, place
 from meshreel.exporter.poses import colmap_files, nerfstudio_files
-from meshreel.files import PathLike, check_output, check_output_folder, shown, whole_file, whole_folder
 from meshreel.media.timing import Timeline
-from meshreel.reel_file import naming_file, reel_bytes
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
+from meshreel.support.arrays import Floats
+from meshreel.support.errors import InputError, NoModelError, OutputError
+from meshreel.support.files import (
+    PathLike,
+    check_output,
+    check_output_folder,
+    shown,
+    whole_file,
+    whole_folder,
+)
 from meshreel.view.bake import Baked, bake
 from meshreel.view.bearings import background_faces
 

@@ -3,14 +3,14 @@
 from dataclasses import dataclass, field
 
 from meshreel.bitstream import read_reel
+from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_bytes
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.renderers import RendererName
-from meshreel.files import PathLike, check_output, write_whole
-from meshreel.libraries import library_threads
-from meshreel.measure.psnr import measure_psnr
-from meshreel.measure.reference import Reference, open_reference
-from meshreel.progress import Progress, reported
-from meshreel.reel_file import compression_ratio, naming_file, reel_bytes
+from meshreel.metrics.psnr import measure_psnr
+from meshreel.metrics.reference import Reference, open_reference
+from meshreel.support.files import PathLike, check_output, write_whole
+from meshreel.support.libraries import library_threads
+from meshreel.support.progress import Progress, reported
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
-from meshreel.arrays import Samples
 from meshreel.media.hdr import HDR_NAMES, tone_map
 from meshreel.media.pictures import BT601, LUMA_WEIGHTS
 from meshreel.scene.video import Picture, Size, VideoFormat
-from meshreel.threads import thread_count
+from meshreel.support.arrays import Samples
+from meshreel.support.threads import thread_count
 
 BT709, UNSPECIFIED, BT470BG, BT2020 = 1, 2, 5, 9  # H.273 codes
 RESERVED = (0, 3)

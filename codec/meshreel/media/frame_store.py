@@ -10,10 +10,10 @@ from typing import BinaryIO
 
 import numpy as np
 
-from meshreel.errors import InputError, OutputError
-from meshreel.files import reason
 from meshreel.media.pictures import from_samples, sample_count
 from meshreel.scene.video import Picture, Size
+from meshreel.support.errors import InputError, OutputError
+from meshreel.support.files import reason
 
 
 class FrameStore:

@@ -8,7 +8,7 @@ from functools import cache
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
+from meshreel.support.arrays import Floats, Ints, Samples
 
 PQ, HLG = 16, 18  # H.273 transfer codes
 HDR_NAMES = {PQ: "PQ", HLG: "HLG"}

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Samples
 from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.support.arrays import Floats, Samples
 
 BT601 = 6
 # H.273 matrix code: the weights of red and blue in luma. Other codes are shown as BT.601, as FFmpeg does.

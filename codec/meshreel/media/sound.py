@@ -12,9 +12,9 @@ from av.audio.stream import AudioStream
 from av.container import InputContainer, OutputContainer
 from av.stream import Disposition
 
-from meshreel.errors import FormatError
 from meshreel.media.containers import as_fraction, open_container
 from meshreel.scene.video import Sound
+from meshreel.support.errors import FormatError
 
 COPIED_CODECS = {"aac", "ac3", "alac", "eac3", "flac", "mp3", "opus"}  # both MP4 and Matroska hold these
 LOSSLESS_AS_FLAC = ("pcm_s16", "pcm_s24", "pcm_u8")

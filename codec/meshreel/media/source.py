@@ -16,19 +16,19 @@ import cv2
 import numpy as np
 
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
-from meshreel.errors import InputError
-from meshreel.files import PathLike, is_pipe, reading, shown
-from meshreel.media.clip import Clip
-from meshreel.media.folder import read_folder
 from meshreel.media.frame_store import spool_file, spooling
 from meshreel.media.pictures import pad_to_even, to_rgb
+from meshreel.media.readers.clip import Clip
+from meshreel.media.readers.folder import read_folder
+from meshreel.media.readers.video_file import read_video
 from meshreel.media.sound import read_sound
 from meshreel.media.timing import even_timing, frame_rate
-from meshreel.media.video_file import read_video
 from meshreel.media.y4m import read_y4m
-from meshreel.progress import Progress
 from meshreel.scene.video import Picture, Size, Sound, VideoFormat
-from meshreel.threads import parallel_map
+from meshreel.support.errors import InputError
+from meshreel.support.files import PathLike, is_pipe, reading, shown
+from meshreel.support.progress import Progress
+from meshreel.support.threads import parallel_map
 
 JPEG_QUALITY = 75
 PIPE_BLOCK = 1 << 20

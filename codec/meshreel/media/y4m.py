@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import BinaryIO
 
-from meshreel.errors import InputError
-from meshreel.media.clip import Clip
 from meshreel.media.frame_store import FrameStore
 from meshreel.media.pictures import sample_count
+from meshreel.media.readers.clip import Clip
 from meshreel.media.timing import DEFAULT_RATE, even_timing, frame_rate
 from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.support.errors import InputError
 
 MAGIC = b"YUV4MPEG2 "
 FRAME_MARK = b"FRAME"

@@ -10,16 +10,16 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from meshreel.arrays import Samples
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import TexturePictures
-from meshreel.measure.reference import Reference
 from meshreel.media.pictures import to_rgb
+from meshreel.metrics.reference import Reference
 from meshreel.render.cpu import CpuRenderer
 from meshreel.render.raster import BACKDROP, Raster, rasterize_mesh
 from meshreel.scene.camera import Camera
 from meshreel.scene.reel import Borders, ModelShot, Reel
 from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.support.arrays import Samples
 from meshreel.view.orbit import Orbit
 from meshreel.view.sketch import VOID, draw_baked, draw_path, draw_wireframe
 

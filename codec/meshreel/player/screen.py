@@ -6,8 +6,8 @@ from functools import lru_cache
 
 import pygame
 
-from meshreel.arrays import Samples
 from meshreel.scene.video import Size, VideoFormat
+from meshreel.support.arrays import Samples
 
 BAR_HEIGHT, MARGIN, LINE_HEIGHT, FONT_SIZE = 52, 12, 20, 21
 SMALLEST = Size(480, 360)

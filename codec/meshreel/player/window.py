@@ -8,19 +8,19 @@ from pathlib import Path
 import pygame
 
 from meshreel.bitstream import read_reel
-from meshreel.errors import OutputError
-from meshreel.files import PathLike, shown
-from meshreel.measure.reference import open_reference
+from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_bytes
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
+from meshreel.metrics.reference import open_reference
 from meshreel.player.controls import Controls
 from meshreel.player.easel import Easel
 from meshreel.player.panels import Panels
 from meshreel.player.screen import Screen, Status
 from meshreel.player.speaker import Speaker
 from meshreel.player.transport import Transport
-from meshreel.progress import Progress
-from meshreel.reel_file import compression_ratio, naming_file, reel_bytes
+from meshreel.support.errors import OutputError
+from meshreel.support.files import PathLike, shown
+from meshreel.support.progress import Progress
 
 POLL_SECONDS = 0.004
 KEY_REPEAT_MS = 400, 40  # delay, then interval

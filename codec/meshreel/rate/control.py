@@ -5,9 +5,7 @@ from itertools import groupby
 
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.shape import Shape
-from meshreel.memory import release_freed_memory
 from meshreel.presets import Preset
-from meshreel.progress import Progress
 from meshreel.rate.curve import Curve
 from meshreel.rate.drafters import ModelDrafter, PlainDrafter
 from meshreel.rate.drafts import Coded, Draft
@@ -15,6 +13,8 @@ from meshreel.rate.goal import Goal, SlopeGoal, share_of, slope_for
 from meshreel.rate.search import ShotSearch, settle
 from meshreel.rate.trim import total, trim
 from meshreel.scene.reel import Shot
+from meshreel.support.memory import release_freed_memory
+from meshreel.support.progress import Progress
 
 CLOSE_CALL = 1.2  # within this, a curve may mislead, so plain is landed on the goal before it is refused
 PLAIN_IS_SMALLER = "AV1 alone is smaller at this quality"

@@ -7,11 +7,11 @@ import numpy as np
 from meshreel.analysis.fit import Model, ModelFitter, Plan
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.shape import Shape
-from meshreel.arrays import Ints
 from meshreel.presets import Preset
 from meshreel.rate.drafts import AtlasDraft, Draft, Judged, PlainDraft, ViewDraft
 from meshreel.rate.forecast import Forecast
 from meshreel.rate.plans import Plans
+from meshreel.support.arrays import Ints
 
 
 class Drafter(Protocol):

@@ -10,9 +10,8 @@ import numpy as np
 from meshreel.analysis.fit import Model
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.refine import shrunk
-from meshreel.arrays import Ints
 from meshreel.bitstream import shot_bytes
-from meshreel.media.av1 import decode_av1, encode_av1
+from meshreel.media.av1.svt import decode_av1, encode_av1
 from meshreel.media.spool import PictureSpool
 from meshreel.rate.curve import Curve, Range
 from meshreel.rate.goal import Point
@@ -21,7 +20,8 @@ from meshreel.render.cpu import StageRenderer
 from meshreel.render.resample import stretch
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
 from meshreel.scene.video import Av1Video, Picture, Size
-from meshreel.threads import parallel_map
+from meshreel.support.arrays import Ints
+from meshreel.support.threads import parallel_map
 
 # How SVT-AV1's CRF typically sets a plain shot's bytes and slope.
 CRFS = [70, 63, 62.75, 58, 50, 40, 28, 10, 1]

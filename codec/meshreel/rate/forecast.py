@@ -12,12 +12,12 @@ from scipy.fft import dctn
 from meshreel.analysis.footage import Footage
 from meshreel.analysis.refine import depth_tolerance
 from meshreel.analysis.shape import Shape
-from meshreel.arrays import Floats, Samples
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import predicted
-from meshreel.scene.levels import Between
 from meshreel.scene.model import Mesh, ViewMapping
-from meshreel.threads import parallel_map
+from meshreel.scene.temporal_layers import Between
+from meshreel.support.arrays import Floats, Samples
+from meshreel.support.threads import parallel_map
 
 SAMPLES = 6
 BLOCK = 16

@@ -8,8 +8,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from meshreel.errors import RateError
-from meshreel.measure.psnr import PEAK
+from meshreel.metrics.psnr import PEAK
+from meshreel.support.errors import RateError
 
 DEFAULT_QUALITY = 40
 COARSEST_QUALITY_SLOPE, FINEST_QUALITY_SLOPE = 1e5, 10.0  # at quality 0 and 100

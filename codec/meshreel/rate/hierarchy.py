@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from meshreel.analysis.update import with_descendants
-from meshreel.media.av1 import decode_av1, encode_av1_evenly
+from meshreel.media.av1.svt import decode_av1, encode_av1_evenly
 from meshreel.media.spool import PictureSpool
-from meshreel.render.layers import Layers
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, correction_for, predicted_from_layers, stage_of_pictures
-from meshreel.scene.levels import Between, picture_levels, root_pictures
+from meshreel.render.textures import Layers
+from meshreel.scene.temporal_layers import Between, picture_levels, root_pictures
 from meshreel.scene.video import Av1Video, Picture
-from meshreel.threads import parallel_map
+from meshreel.support.threads import parallel_map
 
 # AV1's quantiser steps at some of its indices, in sample values.
 QINDICES, STEPS = (

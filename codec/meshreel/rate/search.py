@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from meshreel.analysis.fit import Plan
-from meshreel.memory import release_freed_memory
 from meshreel.presets import Preset
-from meshreel.progress import Progress
 from meshreel.rate.curve import Curve
 from meshreel.rate.drafters import Drafter
 from meshreel.rate.drafts import Draft
 from meshreel.rate.goal import DEFAULT_QUALITY, NOTHING, Goal, Point, slope_for, slope_of_quality
+from meshreel.support.memory import release_freed_memory
+from meshreel.support.progress import Progress
 
 TRUSTED_GROWTH = 0.45  # a curve is measured again before it is believed further away than this
 HOPELESS = 1.15  # a kind of plan that costs this many times the best is not explored

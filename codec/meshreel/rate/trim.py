@@ -5,9 +5,9 @@ from itertools import islice
 
 import numpy as np
 
-from meshreel.progress import Progress
 from meshreel.rate.drafts import Coded, Draft
 from meshreel.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, slope_for
+from meshreel.support.progress import Progress
 
 MOST_PASSES = 9
 

@@ -5,12 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
-from meshreel.compiled import inner_kernel, kernel, lane_kernel
-from meshreel.render.finish import finish
 from meshreel.render.inpaint import fill_unseen
-from meshreel.render.lanes import LANES, Lanes, evens, load, store
-from meshreel.render.layers import Layer, LayeredPictures, Layers
 from meshreel.render.locate import (
     ROW_FIELDS,
     face_homographies,
@@ -20,6 +15,7 @@ from meshreel.render.locate import (
     step_runs,
 )
 from meshreel.render.mapping import BLEND_UNIT, NO_DEPTH_TEST, Stage
+from meshreel.render.postprocess import finish
 from meshreel.render.raster import Raster, rasterize_mesh
 from meshreel.render.resample import (
     SAMPLE_BITS,
@@ -30,11 +26,15 @@ from meshreel.render.resample import (
     sample_luma,
     without_spill,
 )
+from meshreel.render.simd import LANES, Lanes, evens, load, store
 from meshreel.render.soften import softened
+from meshreel.render.textures import Layer, LayeredPictures, Layers
 from meshreel.scene.camera import Camera
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
 
 BLENDED_BITS = SAMPLE_BITS + 8
 

@@ -5,10 +5,10 @@ What the parents hold there belongs to another surface. Its texture would cost b
 
 import numpy as np
 
-from meshreel.arrays import Samples
-from meshreel.compiled import inner_kernel, kernel, lane_kernel
-from meshreel.render.lanes import LANES, load, lowest_bit, to_bits
+from meshreel.render.simd import LANES, load, lowest_bit, to_bits
 from meshreel.scene.video import Picture
+from meshreel.support.arrays import Samples
+from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
 
 
 def fill_unseen(picture: Picture, seen: Samples) -> None:

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Scalar
-from meshreel.compiled import inner_kernel, kernel, lane_kernel
-from meshreel.render.lanes import (
+from meshreel.render.mapping import BLEND_UNIT, Projector
+from meshreel.render.raster import Raster, pixels_from_screen
+from meshreel.render.resample import POSITION_BITS
+from meshreel.render.simd import (
     LANES,
     Lanes,
     counting,
@@ -18,10 +19,9 @@ from meshreel.render.lanes import (
     to_int,
     where,
 )
-from meshreel.render.mapping import BLEND_UNIT, Projector
-from meshreel.render.raster import Raster, pixels_from_screen
-from meshreel.render.resample import POSITION_BITS
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Scalar
+from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
 
 ROW_FIELDS = 3  # a located row holds u, v and whether the picture sees the point
 

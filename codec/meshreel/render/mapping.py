@@ -6,13 +6,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Scalar
-from meshreel.compiled import kernel
 from meshreel.render.raster import pixels_from_screen, rasterize_mesh, to_pixels
 from meshreel.scene.camera import Camera, Cameras, project
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mapping, Mesh, ViewMapping
 from meshreel.scene.reel import Borders, ModelShot
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Scalar
+from meshreel.support.compiled import kernel
 
 BLEND_UNIT = 256
 MARGIN_TOLERANCES = 3  # a surface casts a margin only on what lies this many depth tolerances behind it

@@ -9,12 +9,12 @@ import cv2
 import numpy as np
 
 from meshreel.render.cpu import shade
-from meshreel.render.layers import Layer
 from meshreel.render.mapping import Stage, blend_weight
 from meshreel.render.raster import rasterize_mesh
 from meshreel.render.resample import doubled
+from meshreel.render.textures import Layer
 from meshreel.scene.camera import Cameras, Term
-from meshreel.scene.levels import Between
+from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
 
 NO_CHANGE = 128  # in a correction

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints
-from meshreel.compiled import inner_kernel, kernel
-from meshreel.render.lanes import LANES, counting, load, store, to_float, where
+from meshreel.render.simd import LANES, counting, load, store, to_float, where
 from meshreel.scene.camera import Camera, project
 from meshreel.scene.model import Mesh
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.compiled import inner_kernel, kernel
 
 BACKDROP = -1  # in place of a face, where a pixel shows none
 

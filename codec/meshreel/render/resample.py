@@ -9,9 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from meshreel.arrays import Ints, Samples
-from meshreel.compiled import kernel, lane_kernel
-from meshreel.render.lanes import (
+from meshreel.render.simd import (
     LANES,
     Lanes,
     counting,
@@ -23,6 +21,8 @@ from meshreel.render.lanes import (
     whole_lanes,
 )
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Ints, Samples
+from meshreel.support.compiled import kernel, lane_kernel
 
 POSITION_BITS = 6  # positions count 64ths of a luma texel
 SAMPLE_BITS = 10  # fractional bits of a sampled value

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meshreel.arrays import Floats, Samples, Scalar
-from meshreel.compiled import inner_kernel, kernel
 from meshreel.scene.video import Picture
+from meshreel.support.arrays import Floats, Samples, Scalar
+from meshreel.support.compiled import inner_kernel, kernel
 
 JUMP_TOLERANCES = 4  # a step in inverse depth of this many depth tolerances is an outline
 

@@ -10,10 +10,9 @@ import numpy as np
 
 from meshreel.bitstream import Summary, summarize
 from meshreel.decoder.drawing import Decoder
-from meshreel.files import PathLike, shown
-from meshreel.measure.reference import Reference
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import JPEG_QUALITY, as_jpeg
+from meshreel.metrics.reference import Reference
 from meshreel.report.chart import psnr_chart
 from meshreel.report.pictures import (
     FULL_SCALE_ERROR,
@@ -24,6 +23,7 @@ from meshreel.report.pictures import (
     small_url,
 )
 from meshreel.scene.reel import ModelShot, Reel
+from meshreel.support.files import PathLike, shown
 
 if TYPE_CHECKING:
     from meshreel.measure.compare import Comparison

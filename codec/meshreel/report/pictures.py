@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from meshreel.arrays import Samples
 from meshreel.decoder.textures import TexturePictures
 from meshreel.media.pictures import to_rgb
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.support.arrays import Samples
 from meshreel.view.bake import bake
 from meshreel.view.bearings import background_faces
 from meshreel.view.orbit import Orbit

@@ -9,8 +9,8 @@ from enum import IntEnum
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints
 
 POSE_COLUMNS = 6  # turn about x, y and z, then shift along them
 WARP_REACH = 1.25  # warps stop growing this far out, in half frames: polynomials explode off screen

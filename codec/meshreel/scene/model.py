@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from meshreel.arrays import Floats, Ints
+from meshreel.support.arrays import Floats, Ints
 
 CHART_UNIT = 64  # a chart's linear part counts texels per pixel in these fractions
 

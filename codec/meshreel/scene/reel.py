@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from meshreel.arrays import Ints
 from meshreel.scene.camera import CameraPath
 from meshreel.scene.model import Mapping, Mesh
 from meshreel.scene.video import Av1Video, Sound, Timing, VideoFormat
+from meshreel.support.arrays import Ints
 
 
 class Borders(NamedTuple):

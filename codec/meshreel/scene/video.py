@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import NamedTuple
 
-from meshreel.arrays import Samples
+from meshreel.support.arrays import Samples
 
 
 class Size(NamedTuple):

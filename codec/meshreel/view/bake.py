@@ -10,13 +10,13 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import KDTree
 
-from meshreel.arrays import Floats, Ints, Mask, Samples
-from meshreel.compiled import fast_kernel
 from meshreel.media.pictures import to_rgb
 from meshreel.render.cpu import CpuRenderer
 from meshreel.render.raster import BACKDROP, Raster, pixels_from_screen, to_pixels
 from meshreel.scene.camera import project
 from meshreel.scene.video import Size, VideoFormat
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
+from meshreel.support.compiled import fast_kernel
 from meshreel.view.unwrap import Layout, area_vectors, unwrap
 
 LOOKS = 32  # frames to draw: about 11 degrees apart in a full turn

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from meshreel.arrays import Floats, Mask
 from meshreel.scene.camera import Cameras
 from meshreel.scene.model import Mesh
+from meshreel.support.arrays import Floats, Mask
 
 # How much a level gaze counts beside a level horizon. It decides where the camera hardly turns, and
 # counts for more the more the camera rolls, since its horizon then says little.

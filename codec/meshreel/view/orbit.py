@@ -6,12 +6,12 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats
 from meshreel.render.mapping import Stage
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Camera, Term, project
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats
 from meshreel.view.bearings import up_direction
 
 PROBE = Size(48, 48)  # the subject's depth is read from a raster this small

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats, Ints, Samples
-from meshreel.compiled import fast_kernel
 from meshreel.render.mapping import Stage
 from meshreel.render.raster import Raster, pixels_from_screen, rasterize, to_pixels
 from meshreel.scene.camera import Camera, Term, project
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.compiled import fast_kernel
 
 if TYPE_CHECKING:
     from meshreel.view.bake import Baked

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
-from meshreel.arrays import Floats, Ints
 from meshreel.render.raster import Raster, rasterize
 from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints
 
 LARGEST_SIDE = 4096  # every viewer takes a texture of this size
 GUTTER = 2  # texels around a chart

@@ -10,9 +10,9 @@ from multiprocessing.connection import Connection
 from threading import Lock
 from typing import Any
 
-from meshreel.errors import MeshreelError
 from meshreel.render.gl.messages import DropMesh, Failure, Request
-from meshreel.threads import thread_count
+from meshreel.support.errors import MeshreelError
+from meshreel.support.threads import thread_count
 
 PLATFORMS = ("egl", "osmesa")
 PATIENCE_SECONDS = 120  # only a hung driver takes this long, even on a crowded machine

@@ -2,10 +2,10 @@
 
 from typing import NamedTuple
 
-from meshreel.arrays import Floats
 from meshreel.scene.camera import Camera
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats
 
 
 class AddMesh(NamedTuple):

@@ -12,10 +12,10 @@ from OpenGL import GL
 from pyrender.primitive import Primitive
 from pyrender.shader_program import ShaderProgram
 
-from meshreel.arrays import Floats, Samples
 from meshreel.render.gl.messages import AddLayer, AddMesh, Draw, DropLayer, DropMesh, Request
 from meshreel.scene.camera import Term
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats, Samples
 
 SHADERS = Path(__file__).parent
 CORNERS_PER_ROW = 2048  # a layer's texel positions are a texture too, which the vertex shader reads

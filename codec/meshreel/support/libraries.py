@@ -6,7 +6,7 @@ from contextlib import contextmanager
 import cv2
 from threadpoolctl import threadpool_limits
 
-from meshreel.threads import limited_threads
+from meshreel.support.threads import limited_threads
 
 
 @contextmanager

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from meshreel.errors import InputError
-from meshreel.files import PathLike, shown
 from meshreel.media.pictures import to_range
 from meshreel.media.source import Source, open_source
-from meshreel.progress import Progress
 from meshreel.scene.reel import Reel
 from meshreel.scene.video import Picture
+from meshreel.support.errors import InputError
+from meshreel.support.files import PathLike, shown
+from meshreel.support.progress import Progress
 
 
 @dataclass(frozen=True)

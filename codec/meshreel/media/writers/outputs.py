@@ -13,8 +13,12 @@ from pathlib import Path
 import av
 import cv2
 
-from meshreel.errors import OutputError
-from meshreel.files import (
+from meshreel.media.pictures import to_rgb
+from meshreel.media.writers.movie import SoundExcerpt, write_movie
+from meshreel.media.y4m import write_y4m
+from meshreel.scene.video import Picture, Timing, VideoFormat
+from meshreel.support.errors import OutputError
+from meshreel.support.files import (
     PathLike,
     check_output,
     check_output_folder,
@@ -24,11 +28,7 @@ from meshreel.files import (
     whole_file,
     whole_folder,
 )
-from meshreel.media.movie import SoundExcerpt, write_movie
-from meshreel.media.pictures import to_rgb
-from meshreel.media.y4m import write_y4m
-from meshreel.scene.video import Picture, Timing, VideoFormat
-from meshreel.threads import parallel_map
+from meshreel.support.threads import parallel_map
 
 KINDS = {".mp4": "mp4", ".mkv": "matroska", ".y4m": "y4m", "": "folder"}
 PNG_HEADER_BYTES = 33  # the signature and IHDR

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from meshreel.arrays import Floats
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Floats
 
 PEAK = 255
 LEAST_ERROR = 1e-9  # keeps the PSNR of equal pictures finite (138 dB), so that JSON can hold it

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
 from meshreel.bitstream.container import SIGNATURE
-from meshreel.errors import FormatError
-from meshreel.files import PathLike, is_pipe, reading, shown
+from meshreel.support.errors import FormatError
+from meshreel.support.files import PathLike, is_pipe, reading, shown
 
 HEAD_BYTES = 1 << 22  # enough to tell a damaged signature from a file of another kind
 

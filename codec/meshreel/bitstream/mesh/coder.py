@@ -11,14 +11,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from meshreel.arrays import Ints
 from meshreel.bitstream.entropy import Coder, Decoder, Encoder
-from meshreel.bitstream.front import Front, Gate, corner_angle
 from meshreel.bitstream.limits import MAX_FACES, MAX_VERTICES, MESH_ELEMENTS_PER_BYTE, within, within_real
-from meshreel.bitstream.positions import Positions
-from meshreel.bitstream.vectors import ZERO, Vector, length, minus, plus
-from meshreel.errors import FormatError
+from meshreel.bitstream.mesh.front import Front, Gate, corner_angle
+from meshreel.bitstream.mesh.positions import Positions
+from meshreel.bitstream.mesh.vectors import ZERO, Vector, length, minus, plus
 from meshreel.scene.model import Mesh
+from meshreel.support.arrays import Ints
+from meshreel.support.errors import FormatError
 
 SEARCH_PER_FACE = 256  # gates looked at, on average, for tips that are named by their nearness
 LONGEST_FAN = 32

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from meshreel.arrays import Floats, Samples, Scalar
-from meshreel.compiled import inner_kernel, kernel
 from meshreel.scene.camera import Term
 from meshreel.scene.video import Picture
+from meshreel.support.arrays import Floats, Samples, Scalar
+from meshreel.support.compiled import inner_kernel, kernel
 
 BLUR_REACH = 2
 

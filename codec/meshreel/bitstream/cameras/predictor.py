@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshreel.arrays import Floats, Ints
 from meshreel.bitstream.entropy import ONE
+from meshreel.support.arrays import Floats, Ints
 
 HEAD_ROWS = 2  # the first row places the camera and the second starts it: neither can be predicted
 LAGS = 8

@@ -8,7 +8,16 @@ import heapq
 from collections import Counter
 from dataclasses import dataclass, field
 
-from meshreel.bitstream.vectors import HALF_TURN, ZERO, Vector, angle_between, cross, direction, length, minus
+from meshreel.bitstream.mesh.vectors import (
+    HALF_TURN,
+    ZERO,
+    Vector,
+    angle_between,
+    cross,
+    direction,
+    length,
+    minus,
+)
 
 FACE_ANGLE = 30  # a face fills a corner by its own angle and this much more, as few vertices have many
 FULL_CORNER = 2 * HALF_TURN + 3 * FACE_ANGLE

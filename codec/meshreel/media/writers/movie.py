@@ -17,7 +17,7 @@ from meshreel.media.convert import PRECISE, frame_of
 from meshreel.media.sound import SAME_BYTES_EVERY_TIME, open_sound, packet_seconds, sound_packets
 from meshreel.media.timing import FASTEST_RATE, SLOWEST_RATE, Timeline
 from meshreel.scene.video import Picture, Sound, Timing, VideoFormat
-from meshreel.threads import thread_count
+from meshreel.support.threads import thread_count
 
 SMALLEST_SLICED_SIDE = 16  # FFV1 version 3 cuts a frame into slices, to use several cores
 FINEST_TIMESCALE = 1_000_000

@@ -11,11 +11,11 @@ from statistics import fmean
 
 import av
 
-from meshreel.measure.psnr import psnr_of_errors, squared_error
 from meshreel.media.convert import frame_of
 from meshreel.media.source import Source
+from meshreel.metrics.psnr import psnr_of_errors, squared_error
 from meshreel.scene.video import Picture, Size
-from meshreel.threads import thread_count
+from meshreel.support.threads import thread_count
 
 VMAF_FRAMES = 60  # VMAF is slower than most encoders, so it looks at about this many
 SMALLEST_VMAF_SIDE = 33  # its fourth scale needs that many pixels

@@ -12,9 +12,9 @@ import av
 import numpy as np
 
 from meshreel.bitstream.obu import FRAME_STARTS, TILE_GROUP, check_av1, coded_size, split_obus
-from meshreel.errors import FormatError
 from meshreel.scene.video import Av1Video, Picture, Size
-from meshreel.threads import thread_count
+from meshreel.support.errors import FormatError
+from meshreel.support.threads import thread_count
 
 CRF_STEP = 0.25
 LEVELS = 6

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from meshreel.compile_cache import prepare_compiling
+from meshreel.support.compile_cache import prepare_compiling
 
 Function = TypeVar("Function", bound=Callable[..., object])
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import numba
 from numba.core import event
 
-from meshreel.progress import compile_watchers
+from meshreel.support.progress import compile_watchers
 
 OWN_PACKAGES = ("meshreel", "rigidfactor")
 

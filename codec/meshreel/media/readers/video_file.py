@@ -10,16 +10,16 @@ from av.container import InputContainer
 from av.stream import Disposition
 from av.video.stream import VideoStream
 
-from meshreel.errors import InputError
-from meshreel.files import reason
-from meshreel.media.clip import Clip
 from meshreel.media.containers import as_fraction, open_container
 from meshreel.media.convert import PRECISE, Converter, Orientation
 from meshreel.media.frame_store import FrameStore
+from meshreel.media.readers.clip import Clip
 from meshreel.media.timing import DEFAULT_RATE, FASTEST_RATE, SLOWEST_RATE, even_timing, timing_from_stamps
-from meshreel.progress import Progress, reported
 from meshreel.scene.video import Timing
-from meshreel.threads import thread_count
+from meshreel.support.errors import InputError
+from meshreel.support.files import reason
+from meshreel.support.progress import Progress, reported
+from meshreel.support.threads import thread_count
 
 NOT_FOOTAGE = Disposition.attached_pic | Disposition.timed_thumbnails
 SAME_SHAPE = 0.02  # aspect ratios this close differ only by rounding the size

@@ -5,9 +5,9 @@ from math import isqrt
 from operator import mul
 
 from meshreel.bitstream.entropy import FRACTION_BITS, ONE, Coder
-from meshreel.bitstream.front import Gate
 from meshreel.bitstream.limits import MAX_COORDINATE, within
-from meshreel.bitstream.vectors import UNIT_BITS, ZERO, Vector, cross, minus
+from meshreel.bitstream.mesh.front import Gate
+from meshreel.bitstream.mesh.vectors import UNIT_BITS, ZERO, Vector, cross, minus
 
 MAX_LEVEL = 30
 # For each of `_guides`, in 256ths: its share of the tip's expected place, and of the covariance about that.

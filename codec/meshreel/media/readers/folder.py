@@ -8,15 +8,15 @@ from typing import BinaryIO
 
 import av
 
-from meshreel.errors import InputError
-from meshreel.files import reading, shown
-from meshreel.media.clip import Clip
 from meshreel.media.containers import open_container
 from meshreel.media.convert import Converter, Orientation
 from meshreel.media.frame_store import FrameStore
+from meshreel.media.readers.clip import Clip
 from meshreel.media.timing import DEFAULT_RATE, even_timing
-from meshreel.progress import Progress, reported
-from meshreel.threads import parallel_map
+from meshreel.support.errors import InputError
+from meshreel.support.files import reading, shown
+from meshreel.support.progress import Progress, reported
+from meshreel.support.threads import parallel_map
 
 PICTURE_SUFFIXES = {
     ".bmp",

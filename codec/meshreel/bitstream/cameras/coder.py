@@ -4,10 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from meshreel.arrays import Ints
-from meshreel.bitstream.entropy import FRACTION_BITS, ONE, Coder, Decoder, Encoder
-from meshreel.bitstream.limits import MAX_CODE, MAX_MODELLED_FRAMES, ROWS_PER_BYTE, within, within_real
-from meshreel.bitstream.predictor import (
+from meshreel.bitstream.cameras.predictor import (
     HEAD_ROWS,
     MAX_SPREAD_BITS,
     MAX_TAPS,
@@ -20,7 +17,10 @@ from meshreel.bitstream.predictor import (
     lend,
     own_sources,
 )
+from meshreel.bitstream.entropy import FRACTION_BITS, ONE, Coder, Decoder, Encoder
+from meshreel.bitstream.limits import MAX_CODE, MAX_MODELLED_FRAMES, ROWS_PER_BYTE, within, within_real
 from meshreel.scene.camera import COLUMNS, CameraPath
+from meshreel.support.arrays import Ints
 
 FIRST_SPREAD_WEIGHT = 6
 SMALL_SPREAD = 400  # below this most codes hit their prediction, and the rest tend to alternate in sign

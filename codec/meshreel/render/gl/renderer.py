@@ -9,11 +9,10 @@ from threading import Lock
 
 import numpy as np
 
-from meshreel.errors import MeshreelError
-from meshreel.render.finish import finish
 from meshreel.render.gl.link import shared_link
 from meshreel.render.gl.messages import AddLayer, AddMesh, Draw, DropLayer
 from meshreel.render.mapping import BLEND_UNIT, Stage
+from meshreel.render.postprocess import finish
 from meshreel.render.raster import rasterize_mesh
 from meshreel.render.resample import doubled_planes
 from meshreel.render.soften import softened
@@ -21,6 +20,7 @@ from meshreel.scene.camera import WARP_REACH, Camera
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.reel import Borders, ModelShot
 from meshreel.scene.video import Picture, Size
+from meshreel.support.errors import MeshreelError
 
 KEPT_LAYERS = 4  # two in use, and room for threads that are a picture ahead or behind
 SOFTWARE_DRIVERS = ("llvmpipe", "softpipe", "swrast", "swiftshader", "software")

@@ -10,7 +10,7 @@ from meshreel.render.mapping import Projector, Stage
 from meshreel.render.resample import Doubled, doubled
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.video import Picture
-from meshreel.threads import thread_count
+from meshreel.support.threads import thread_count
 
 LAYERS_IN_USE = 2
 MOST_LAYERS_AHEAD = 16  # each thread may be a picture ahead of the others

@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from meshreel.errors import InputError, OutputError
+from meshreel.support.errors import InputError, OutputError
 
 PathLike = str | os.PathLike[str]
 

@@ -1,0 +1,1 @@
+"""A camera path to bytes and back."""

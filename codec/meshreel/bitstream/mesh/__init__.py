@@ -1,0 +1,1 @@
+"""A mesh to bytes and back."""

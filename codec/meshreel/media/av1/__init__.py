@@ -1,0 +1,1 @@
+"""The AV1 libraries, a file each."""

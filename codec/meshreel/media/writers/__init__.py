@@ -1,0 +1,1 @@
+"""Frames to files. `outputs` chooses the kind by the name."""

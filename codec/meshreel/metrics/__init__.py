@@ -1,0 +1,1 @@
+"""Frames measured against their source: PSNR, SSIM, VMAF, and JPEG's size."""
