@@ -12,13 +12,15 @@ import click
 import numpy as np
 
 import meshreel
-from meshreel import encoder
-from meshreel.analysis import fit, meshing
-from meshreel.analysis.shape import DOME_FROM, Shape
-from meshreel.presets import PRESETS
-from meshreel.rate import drafts, forecast
-from meshreel.rate.drafters import ModelDrafter
-from meshreel.rate.plans import Plans
+from meshreel.encoder import pipeline as encoder
+from meshreel.encoder.geometry import meshing
+from meshreel.encoder.geometry.shape import DOME_FROM, Shape
+from meshreel.encoder.presets import PRESETS
+from meshreel.encoder.rate import forecast
+from meshreel.encoder.rate import trials as drafts
+from meshreel.encoder.rate.configurations import Plans
+from meshreel.encoder.rate.trial_encoders import ModelDrafter
+from meshreel.encoder.texture import fit
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS
 
 Switch = Callable[[], AbstractContextManager[object]]

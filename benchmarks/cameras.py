@@ -15,12 +15,12 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from meshreel.analysis.footage import Footage
-from meshreel.analysis.greys import Greys
-from meshreel.analysis.key_frames import at_frames
-from meshreel.analysis.reconstruction import Reconstruction
-from meshreel.analysis.structure import EFFORTS, reconstruct
-from meshreel.analysis.tracking import track_corners
+from meshreel.encoder.cameras.greys import Greys
+from meshreel.encoder.cameras.key_frames import at_frames
+from meshreel.encoder.cameras.structure import EFFORTS, reconstruct
+from meshreel.encoder.cameras.tracking import track_corners
+from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.reconstruction import Reconstruction
 from meshreel.media.pictures import pad_to_even, to_rgb
 from meshreel.media.source import open_source
 from meshreel.scene.camera import project

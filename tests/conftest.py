@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from meshreel.presets import PRESETS
+from meshreel.encoder.presets import PRESETS
 
 # Every stage still runs, on less. Most of a short clip's time does not shrink with its length.
 LIGHT_EFFORT = {

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from meshreel.analysis.footage import Footage
+from meshreel.encoder.common.footage import Footage
 from meshreel.scene.video import Picture, Size
 
 SIZE = Size(320, 240)

@@ -8,8 +8,8 @@ import av
 
 from benchmarks.speed.running import encode
 from meshreel.bench.peers import SVT_AV1
+from meshreel.encoder.rate.goal import DEFAULT_QUALITY
 from meshreel.media.source import open_source
-from meshreel.rate.goal import DEFAULT_QUALITY
 
 SVT_CRF = 63
 QUALITY_STEP = 6

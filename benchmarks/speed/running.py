@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from benchmarks.cameras import forth_and_back, opened
-from meshreel.analysis.refine import shrunk
+from meshreel.encoder.geometry.refine import shrunk
 from meshreel.media.y4m import write_y4m
 from meshreel.scene.video import Size, VideoFormat
 

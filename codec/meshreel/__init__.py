@@ -15,7 +15,7 @@ from meshreel.support.errors import (
 if TYPE_CHECKING:
     from meshreel.decoder.frames import Frames, open
     from meshreel.decoder.to_file import DecodeReport, decode
-    from meshreel.encoder import EncodeReport, encode
+    from meshreel.encoder.pipeline import EncodeReport, encode
     from meshreel.exporter.to_file import ExportReport, export
     from meshreel.measure.compare import Comparison, compare
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
-from meshreel.encoder import encode
+from meshreel.encoder.pipeline import encode
 from meshreel.exporter.to_file import export
 from meshreel.measure.compare import Comparison, compare
 from meshreel.media.timing import Timeline

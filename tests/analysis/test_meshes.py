@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import trimesh
 
-from meshreel.analysis.decimate import decimate, plane_stiffness
-from meshreel.analysis.footage import Footage
-from meshreel.analysis.quantize import on_lattice
-from meshreel.analysis.shape import find_shape
-from meshreel.analysis.structure import reconstruct
-from meshreel.analysis.surface import Surface, face_neighbours
-from meshreel.analysis.visibility import intruding_faces
-from meshreel.presets import PRESETS
+from meshreel.encoder.cameras.structure import reconstruct
+from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.quantize import on_lattice
+from meshreel.encoder.common.surface import Surface, face_neighbours
+from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
+from meshreel.encoder.geometry.shape import find_shape
+from meshreel.encoder.geometry.visibility import intruding_faces
+from meshreel.encoder.presets import PRESETS
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Cameras, Term
 from meshreel.scene.model import Mesh

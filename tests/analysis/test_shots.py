@@ -1,7 +1,7 @@
 import numpy as np
 from filmed import BACKDROP, FLOOR, box, footage, orbit, shoot, standing, texture
 
-from meshreel.analysis.shots import LONGEST_SHOT, split_shots
+from meshreel.encoder.shots import LONGEST_SHOT, split_shots
 
 
 def scene(seed, count=8, step=2):

@@ -4,8 +4,8 @@ import pytest
 from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, texture, turn_errors
 from scipy.spatial.transform import Rotation
 
-from meshreel.analysis.footage import Footage
-from meshreel.analysis.structure import reconstruct
+from meshreel.encoder.cameras.structure import reconstruct
+from meshreel.encoder.common.footage import Footage
 from meshreel.media.source import open_source
 from meshreel.scene.camera import Term, project
 from meshreel.support.errors import NoModelError

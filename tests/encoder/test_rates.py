@@ -2,8 +2,8 @@ import pytest
 from depth import thorough
 
 import meshreel
-from meshreel.analysis import atlas
 from meshreel.bitstream import read_reel
+from meshreel.encoder.texture import atlas
 
 pytestmark = pytest.mark.usefixtures("light_effort")
 

@@ -1,1 +1,0 @@
-"""Frames to scene, a file a stage."""

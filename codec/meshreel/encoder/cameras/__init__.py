@@ -1,0 +1,1 @@
+"""Frames to a camera each: tracking, key frames, factorization, re-appearance."""

@@ -1,0 +1,115 @@
+"""Frames to cameras and points: the list of its stages."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from meshreel.encoder.cameras.greys import Greys
+from meshreel.encoder.cameras.key_frames import at_frames, choose_key_frames
+from meshreel.encoder.cameras.loops import Closure, close_loops
+from meshreel.encoder.cameras.poses import (
+    NO_TEXTURE,
+    NOT_RIGID,
+    KeyModel,
+    pose_every_frame,
+    refined,
+    with_lens_terms,
+)
+from meshreel.encoder.cameras.revisits import propose_pairs
+from meshreel.encoder.cameras.tracking import track_corners
+from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.reconstruction import Reconstruction
+from meshreel.scene.camera import Cameras, Term
+from meshreel.support.arrays import Ints
+from meshreel.support.errors import NoModelError
+from rigidfactor.bundle import Free
+from rigidfactor.consensus import FIRST_SCALE_PX
+from rigidfactor.errors import TooFewObservationsError
+from rigidfactor.perspective import right_way_out
+from rigidfactor.perspective_model import Bundle, Sightings
+from rigidfactor.sequence import solve_sequence
+
+Progress = Callable[[str, int, int], None]
+
+FARTHEST = 200.0  # in median depths: points on the horizon are brought in to here
+
+
+@dataclass(frozen=True)
+class _Effort:
+    corners: int  # tracked in each frame
+    key_travel: float  # how far the picture moves between key frames, in screen units
+    iterations: int
+
+
+# With half the corners, a long hand-held orbit lost its way.
+EFFORTS = (_Effort(600, 0.12, 10), _Effort(1000, 0.09, 20))
+
+
+def reconstruct(
+    footage: Footage, *, merge: bool = True, effort: int = 0, progress: Progress | None = None
+) -> Reconstruction:
+    """Return a camera for every frame of one shot, and the points that were tracked.
+
+    `merge` closes loops, and `effort` is 0 or 1. Raises `NoModelError` if no rigid scene is found.
+    """
+    if len(footage) < 2:
+        raise NoModelError("too few frames to track")
+    # These matrices are too small to gain from BLAS's threads, and its sums would depend on their number.
+    with threadpool_limits(1, "blas"):
+        return _reconstruct(footage, merge, EFFORTS[effort], progress or (lambda stage, done, total: None))
+
+
+def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progress) -> Reconstruction:
+    greys = Greys.of(footage)
+    tracks = track_corners(greys, settings.corners, lambda done: report("track", done, len(footage)))
+    keys = choose_key_frames(tracks, len(footage), settings.key_travel)
+    work = 2 * len(keys)  # growing the model is about half of it
+    report("cameras", 0, work)
+    model = _solve_key_frames(tracks, keys, greys, settings, lambda done: report("cameras", done, work))
+    closure = Closure(model, model, 0)
+    if merge and (proposals := propose_pairs(model, greys)):
+        closure = close_loops(model, proposals, greys.pixel, settings.iterations)
+    views = pose_every_frame(closure.apart, tracks, len(footage))
+    report("cameras", work, work)
+    return _reconstruction(closure.merged, views, footage, closure.merged_tracks)
+
+
+def _solve_key_frames(
+    tracks: Sightings, frames: Ints, greys: Greys, settings: _Effort, on_view: Callable[[int], None]
+) -> KeyModel:
+    seen, scale = at_frames(tracks, frames), FIRST_SCALE_PX * greys.pixel
+    try:
+        sequence = solve_sequence(seen, len(frames), scale, on_view)
+    except TooFewObservationsError:
+        raise NoModelError(NO_TEXTURE) from None
+    seen = seen[sequence.posed[seen.view]].repeated(2)
+    motion = Free.POSES if sequence.has_parallax else Free.TURNS
+    model = KeyModel(frames, sequence.bundle, seen, motion | Free.POINTS | Free.FOCAL | Free.RADIAL, scale)
+    model = with_lens_terms(refined(model, seen, greys.pixel, settings.iterations))
+    model = replace(model, bundle=right_way_out(model.bundle, model.seen, model.scale, model.free))
+    return refined(model, seen, greys.pixel, settings.iterations)
+
+
+def _reconstruction(model: KeyModel, views: Bundle, footage: Footage, merged_tracks: int) -> Reconstruction:
+    """Put the result in frame 0's axes, at a median depth of 1."""
+    has_parallax = Free.SHIFTS in model.free
+    seen = replace(model.seen, view=model.frames[model.seen.view])
+    views = replace(views, points=model.bundle.points)
+    inverse_depth = float(np.median(views.inverse_depths(seen))) if has_parallax else 1.0
+    if not inverse_depth > 0:
+        raise NoModelError(NOT_RIGID)
+    views = views.seen_from(views.poses[0], inverse_depth)
+    error_px = float(np.sqrt(np.mean(views.errors(seen) ** 2))) * max(footage.size) / 2
+    focal = float(np.median(views.focals))
+    terms = np.zeros((len(footage), len(Term)))
+    terms[:, [Term.ZOOM, Term.STRETCH, Term.RADIAL]] = views.lenses / (focal, 1, 1) - (1, 0, 0)
+    return Reconstruction(
+        Cameras(views.poses, focal, terms),
+        views.positions(seen, FARTHEST if has_parallax else 1.0),
+        np.column_stack([seen.view, seen.compacted()[0].point]),
+        has_parallax,
+        error_px,
+        merged_tracks,
+    )

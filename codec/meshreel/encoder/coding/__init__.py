@@ -1,0 +1,1 @@
+"""Texture pictures to AV1, in coding order."""

@@ -1,0 +1,1 @@
+"""What several stages use: footage, flow, aligning a frame, quantising."""

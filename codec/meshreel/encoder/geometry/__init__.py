@@ -1,0 +1,1 @@
+"""Cameras to a mesh: reference views, depth, fusion, decimation, refinement."""

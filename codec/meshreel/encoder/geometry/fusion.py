@@ -1,0 +1,222 @@
+"""One closed surface from many depth maps.
+
+The maps vote on a signed distance. It is sampled at points scattered on both sides of what they saw, and
+its zero set is cut out of those points' Delaunay tetrahedra. So detail follows the cameras, at any scale
+from a toy to the horizon, and the surface is a manifold that encloses them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import Delaunay
+
+from meshreel.encoder.common.surface import Surface, face_normals, unit, without_crumbs
+from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap
+from meshreel.support.arrays import Floats, Ints
+from meshreel.support.compiled import fast_kernel
+from meshreel.support.threads import parallel_map
+
+BAND_PLANES = 2.5  # half the thickness of the band in which a map's vote is graded
+HIDDEN_BANDS = 2.0  # behind this, a map has next to no opinion
+HIDDEN_VOTE = 0.01
+OUTSIDE_VOTE = 0.003  # beyond its edges a map's surface is taken to go on
+UNSEEN_IMPORTANCE = 0.01
+SHELL_POINTS = 200
+OPEN_POINTS = 40
+CLEARLY_OPEN = 0.3
+BISECTIONS = 3
+
+# For one, two and three solid corners, listed first in a positive tetrahedron: the edges that each
+# triangle's corners lie on.
+CUTS = {
+    1: [[(0, 1), (0, 2), (0, 3)]],
+    2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+    3: [[(0, 3), (1, 3), (2, 3)]],
+}
+
+
+@dataclass(frozen=True)
+class _Contraction:
+    """Draws far space in, so that equal steps in it are equal steps of inverse depth."""
+
+    centre: Floats
+    radius: float
+
+    def shrink(self, points: Floats) -> Floats:
+        """Return the factor by which each point's distance from the centre is cut."""
+        ratio = np.minimum(self.radius / np.linalg.norm(points - self.centre, axis=1), 1)
+        return ratio * (2 - ratio)
+
+    def inward(self, points: Floats) -> Floats:
+        return (points - self.centre) * self.shrink(points)[:, None]
+
+    def outward(self, points: Floats) -> Floats:
+        length = np.maximum(np.linalg.norm(points, axis=1, keepdims=True) / self.radius, 1)
+        return self.centre + points / (length * (2 - length))
+
+
+def fuse(maps: list[DepthMap], centres: Floats, farthest: float, samples: int) -> tuple[Surface, Floats]:
+    """Return the surface around the cameras at `centres`, and how much each face's place matters."""
+    middle = centres.mean(axis=0)
+    space = _Contraction(middle, 1.5 * max(1.0, np.linalg.norm(centres - middle, axis=1).max()))
+    random = np.random.default_rng(0)
+    shell = unit(random.normal(size=(SHELL_POINTS, 3))) * farthest
+    cameras = centres[:: len(centres) // 200 + 1]
+    cameras = cameras + random.normal(size=cameras.shape) * 1e-4
+    near_surfaces = _scatter(maps, space, farthest, samples, random)
+    # Before a backdrop there is no dome: the world ends a little way beyond the subject.
+    on_stage = any((one.inverse_depth == BACKDROP_DEPTH).any() for one in maps)
+    field = _Field(maps, _box_around(near_surfaces) if on_stage else None)
+    points = np.concatenate(
+        [middle + 3 * shell, cameras, middle + 0.7 * shell[::2], _in_the_open(maps, random), near_surfaces]
+    )
+    distances = field(points)[0]
+    distances[: len(shell)] = 1 if on_stage else -1
+    distances[len(shell) : len(shell) + len(cameras)] = 1
+    points = space.inward(points)
+    points, distances = _with_missed_points(points, distances, field, space)
+    edges, faces = _cut_tetrahedra(points, distances < 0)
+    vertices = space.outward(_crossings(points[edges], distances[edges], field, space))
+    surface = without_crumbs(Surface(vertices, faces))
+    areas = np.linalg.norm(face_normals(surface), axis=1) / 2
+    return surface, areas * field(surface.vertices)[1][surface.faces].min(axis=1)
+
+
+def _scatter(
+    maps: list[DepthMap], space: _Contraction, farthest: float, samples: int, random: np.random.Generator
+) -> Floats:
+    """Return pairs of points that straddle about `samples` places on the surfaces."""
+    on, before, behind, footprints = [], [], [], []
+    for one in maps:
+        width = one.inverse_depth.shape[1]
+        chance = np.where(one.inverse_depth == BACKDROP_DEPTH, 0, one.weight).ravel()
+        picked = np.flatnonzero(random.random(chance.size) * chance.sum() < chance * 8 * samples / len(maps))
+        y, x = np.array(np.divmod(picked, width)) + random.uniform(-0.5, 0.5, (2, len(picked)))
+        nearness = one.inverse_depth.ravel()[picked].astype(float)
+        offset = BAND_PLANES * one.spacing * random.uniform(0.4, 1, len(picked))
+        on.append(one.points(x, y, nearness))
+        before.append(one.points(x, y, nearness + offset))
+        behind.append(one.points(x, y, np.maximum(nearness - offset, 0.5 / farthest)))
+        footprints.append(np.linalg.norm(one.points(x + 1, y, nearness) - on[-1], axis=1))
+    places = np.concatenate(on)
+    kept = _thinned(space.inward(places), np.concatenate(footprints) * space.shrink(places), samples)
+    return np.concatenate([np.concatenate(before)[kept], np.concatenate(behind)[kept]])
+
+
+def _in_the_open(maps: list[DepthMap], random: np.random.Generator) -> Floats:
+    """Return a few points before each camera, which keep long tetrahedra from bridging the open."""
+    points = []
+    for one in maps:
+        x, y = random.uniform(-0.2, 1.2, (2, OPEN_POINTS)) * np.array(one.inverse_depth.shape)[::-1, None]
+        points.append(
+            one.points(x, y, np.abs(one.inverse_depth).max() / random.uniform(0.05, 1.5, OPEN_POINTS))
+        )
+    return np.concatenate(points)
+
+
+def _box_around(points: Floats) -> Floats:
+    low, high = np.percentile(points, [0.5, 99.5], axis=0) if len(points) else np.zeros((2, 3))
+    return np.stack([low, high]) + 0.15 * (high - low) * [[-1], [1]]
+
+
+def _with_missed_points(
+    points: Floats, distances: Floats, field: "_Field", space: _Contraction
+) -> tuple[Floats, Floats]:
+    """Add the middles of solid edges that pass through open space, as between a vase and the wall behind."""
+    tetrahedra = Delaunay(points).simplices.astype(np.int64)
+    pairs = np.sort(tetrahedra[:, [0, 0, 0, 1, 1, 2, 1, 2, 3, 2, 3, 3]].reshape(-1, 2, 6), axis=1)
+    solid = (distances < 0)[pairs].all(axis=1)
+    first, second = np.divmod(np.unique((pairs[:, 0] * len(points) + pairs[:, 1])[solid]), len(points))
+    share = np.random.default_rng(0).uniform(0.4, 0.6, (len(first), 1))
+    middles = points[first] + share * (points[second] - points[first])
+    middles += np.random.default_rng(1).normal(size=middles.shape) * 1e-7  # three in a line upset Delaunay
+    values = field(space.outward(middles))[0]
+    missed = values > CLEARLY_OPEN
+    return np.concatenate([points, middles[missed]]), np.concatenate([distances, values[missed]])
+
+
+def _thinned(points: Floats, footprints: Floats, count: int) -> Ints:
+    """Keep one point a cell, with cells the same number of pixels wide and as small as `count` allows."""
+    kept, pixels = np.arange(len(points)), 1.5
+    while len(kept) > count:
+        level = np.round(2 * np.log2(footprints * pixels)).astype(np.int64)
+        cells = np.floor(points / 2 ** (level[:, None] / 2)).astype(np.int64)
+        kept = np.unique(cells @ np.array([1 << 44, 1 << 26, 1 << 8]) + level, return_index=True)[1]
+        pixels *= max((len(kept) / count) ** 0.5, 1.1)
+    return kept
+
+
+class _Field:
+    """Gives the signed distance at points, positive in the open, and the importance of a surface there."""
+
+    def __init__(self, maps: list[DepthMap], box: Floats | None) -> None:
+        self.box = box
+        self.matrices = np.stack([one.pixels_from_world for one in maps])
+        self.samples = np.stack([np.dstack([one.inverse_depth, one.weight]) for one in maps])
+        self.bands = BAND_PLANES * np.array([one.spacing for one in maps])
+
+    def __call__(self, points: Floats) -> Floats:
+        parts = np.array_split(points, len(points) // 20_000 + 1)
+        result = np.hstack(
+            list(parallel_map(lambda part: _vote(part, self.matrices, self.samples, self.bands), parts))
+        )
+        if self.box is not None:
+            result[0, ((points < self.box[0]) | (points > self.box[1])).any(axis=1)] = 1
+        return result
+
+
+@fast_kernel
+def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats) -> Floats:
+    height, width = samples.shape[1:3]
+    result, weights = np.zeros((2, len(points))), np.full(len(points), 1e-30)
+    for view in range(len(matrices)):
+        m, band = matrices[view], bands[view]
+        for i in range(len(points)):
+            px, py, pz = points[i, 0], points[i, 1], points[i, 2]
+            depth = m[2, 0] * px + m[2, 1] * py + m[2, 2] * pz + m[2, 3]
+            nearness = 1 / max(abs(depth), 1e-3)
+            x = (m[0, 0] * px + m[0, 1] * py + m[0, 2] * pz + m[0, 3]) * nearness
+            y = (m[1, 0] * px + m[1, 1] * py + m[1, 2] * pz + m[1, 3]) * nearness
+            if depth <= 0 or not (-width < x < 2 * width and -height < y < 2 * height):
+                continue
+            column, row = int(min(max(x + 0.5, 0), width - 1)), int(min(max(y + 0.5, 0), height - 1))
+            surface, weight = samples[view, row, column, 0], samples[view, row, column, 1]
+            gap = (nearness - surface) / band if surface > 0 else np.inf
+            precision = nearness**2 / band
+            if not (-1 < x < width and -1 < y < height):
+                weight = OUTSIDE_VOTE
+            if gap < -HIDDEN_BANDS:
+                weight *= HIDDEN_VOTE
+            result[0, i] += weight * precision * min(max(gap, -1.0), 1.0)
+            weights[i] += weight * precision
+            result[1, i] += (precision * nearness) ** 2 * (weight if abs(gap) < 1 else UNSEEN_IMPORTANCE)
+    result[0] /= weights
+    return result
+
+
+def _cut_tetrahedra(points: Floats, solid: Floats) -> tuple[Ints, Ints]:
+    """Return the (solid, open) edges that the surface crosses, and its faces as triples of those."""
+    tetrahedra = Delaunay(points).simplices.astype(np.int64)
+    counts = solid[tetrahedra].sum(axis=1)
+    triangles = []
+    for count, cuts in CUTS.items():
+        cut = tetrahedra[counts == count]
+        cut = np.take_along_axis(cut, np.argsort(~solid[cut], axis=1, kind="stable"), axis=1)
+        mirrored = np.linalg.det(points[cut[:, 1:]] - points[cut[:, :1]]) < 0
+        for pairs in cuts:
+            keys = np.stack([cut[:, a] * len(points) + cut[:, b] for a, b in pairs], axis=1)
+            triangles.append(np.where(mirrored[:, None], keys[:, ::-1], keys))
+    edges, faces = np.unique(np.concatenate(triangles), return_inverse=True)
+    return np.stack(np.divmod(edges, len(points)), axis=1), faces.reshape(-1, 3).astype(np.int32)
+
+
+def _crossings(ends: Floats, distances: Floats, field: _Field, space: _Contraction) -> Floats:
+    """Return where the field changes sign between (E, 2, 3) solid and open ends."""
+    each = np.arange(len(ends))
+    for _ in range(BISECTIONS):
+        middles = ends.mean(axis=1)
+        values = field(space.outward(middles))[0]
+        side = (values >= 0).astype(int)
+        ends[each, side], distances[each, side] = middles, values
+    share = np.clip(distances[:, :1] / (distances[:, :1] - distances[:, 1:]), 0.05, 0.95)
+    return ends[:, 0] + share * (ends[:, 1] - ends[:, 0])

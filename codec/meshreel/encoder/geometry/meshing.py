@@ -1,0 +1,71 @@
+"""A shot's mesh at one rate: the vertices that pay for their bits, each as precise as pays."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.quantize import on_lattice
+from meshreel.encoder.common.surface import Surface, face_normals, with_faces
+from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
+from meshreel.encoder.geometry.reference_views import reduced_size
+from meshreel.encoder.geometry.refine import AnchorViews, measure_agreement, moved_vertices, picture_stiffness
+from meshreel.encoder.geometry.shape import DOME_FROM, Shape
+from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces
+from meshreel.encoder.presets import Preset
+from meshreel.scene.model import Mesh
+from meshreel.support.arrays import Floats, Mask
+
+VERTEX_BITS = 20
+MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the corrections as well as error
+TYPICAL_REACH = 0.4  # from a frame to its pictures, as a share of their spacing
+SAG = 0.05  # a steradian of surface that moves by this share of its distance is worth a vertex
+LONGEST_REACH = 0.3  # in units of travel: a surface is seldom seen from further apart
+
+
+class Mesher:
+    def __init__(self, footage: Footage, shape: Shape, preset: Preset) -> None:
+        self.footage, self.shape, self.preset = footage, shape, preset
+
+    def mesh(self, spacing: float, slope: float, polish_steps: int) -> Mesh:
+        """Pictures that are a wider `spacing` of travel apart lean on the mesh harder."""
+        shape = self.shape
+        # Past the gap that it was measured at, the error stops growing with the square of the miss.
+        ratio = min(TYPICAL_REACH * spacing, LONGEST_REACH) / shape.gap
+        weight = max(len(self.footage) * ratio**2 / (1 + ratio) * MESH_WEIGHT, 1e-9)
+        surface, stiffness = shape.surface, shape.stiffness
+        for worth in (0.25, 1.0) if polish_steps else (1.0,):
+            price = worth * VERTEX_BITS * slope / weight
+            stiffness = stiffness + price * self._enclosing_stiffness(surface)
+            surface, stiffness = decimate(surface, stiffness, self.preset.vertices, price)
+            surface, kept = with_faces(surface, ~self._intruding(Mesh(surface.vertices, 1.0, surface.faces)))
+            stiffness = stiffness[kept]
+            if polish_steps:
+                surface, stiffness = self._polished(surface, polish_steps)
+        thinned = Mesh(surface.vertices, 1.0, surface.faces)
+        shown = faces_shown(thinned, shape.cameras, self.footage.size, 128 if polish_steps else 48)
+        surface, kept = with_faces(surface, shown | ~shown.any())
+        mesh = on_lattice(surface, weight * stiffness[kept], slope, DOME_FROM)
+        (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
+        return replace(mesh, lattice=lattice, faces=faces)
+
+    def _polished(self, surface: Surface, steps: int) -> tuple[Surface, Floats]:
+        shape, size = self.shape, reduced_size(self.footage.size, self.preset.refine_pixels[-1])
+        views = AnchorViews.of(self.footage, shape.anchors, shape.borders, size)
+        samples = self.preset.refine_samples // 2
+        for step in range(steps):
+            sums = measure_agreement(views, surface, shape.cameras, shape.gap, samples, step)
+            surface = moved_vertices(surface, sums)
+        return surface, picture_stiffness(views, surface, sums)
+
+    def _enclosing_stiffness(self, surface: Surface) -> Floats:
+        """Where depth makes no difference, as in a pan, the surface must still not shrink from the view."""
+        middles = surface.vertices[surface.faces].mean(axis=1) - self.shape.cameras.centres.mean(axis=0)
+        squared_distances = np.maximum(np.square(middles).sum(axis=1), 1)
+        solid_angles = np.linalg.norm(face_normals(surface), axis=1) / 2 / squared_distances
+        return plane_stiffness(surface, solid_angles / squared_distances / SAG**2)
+
+    def _intruding(self, mesh: Mesh) -> Mask:
+        vertices, faces = self.shape.surface
+        gone = intruding_faces(mesh, Mesh(vertices, 1.0, faces), self.shape.cameras, self.footage.size)
+        return gone & ~gone.all()

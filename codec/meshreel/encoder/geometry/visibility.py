@@ -1,0 +1,105 @@
+"""Which parts of the mesh the frames show."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from meshreel.encoder.common.surface import sum_by
+from meshreel.encoder.geometry.reference_views import reduced_size, spread_frames
+from meshreel.render.raster import rasterize_mesh
+from meshreel.scene.camera import Cameras
+from meshreel.scene.model import Mesh
+from meshreel.scene.reel import Borders
+from meshreel.scene.video import Size
+from meshreel.support.arrays import Floats, Ints, Mask
+from meshreel.support.threads import parallel_map
+
+VIEWS = 64
+VIEW_PIXELS = 40_000
+POINT_STRIDE = 3
+GROSS_MISS = 0.5  # in screen units of depth
+FEWEST_INTRUDING_PIXELS = 100
+PEELS = 3
+
+
+@dataclass(frozen=True)
+class Visibility:
+    frames: Ints  # (K,) the frames looked at
+    pixels: Floats  # (K, F) the share of each frame that each face covers
+    points: Floats  # (N, 3) a scatter of the places seen
+    face_of_point: Ints  # (N,)
+    middles: Floats  # (F, 3) the middle of each face's seen part
+    backdrop: Mask  # (h, w) where some frame shows no face
+
+
+def survey(mesh: Mesh, cameras: Cameras, frame_size: Size, borders: Borders) -> Visibility:
+    frames, size = spread_frames(cameras, VIEWS), reduced_size(frame_size, VIEW_PIXELS)
+    rows, columns = (np.r_[0 : side - 1 : POINT_STRIDE, side - 1] for side in size[::-1])
+    y, x = np.meshgrid(rows, columns, indexing="ij")
+
+    def look(frame: int) -> tuple[Floats, Floats, Ints, Mask]:
+        raster = rasterize_mesh(mesh, cameras[frame], frame_size, size, borders)
+        face = raster.face[y, x]
+        hit = face >= 0
+        shares = (
+            raster.weights[face[hit]] @ np.stack([x[hit], y[hit], np.ones(hit.sum())], axis=1)[:, :, None]
+        )
+        points = (vertices[mesh.faces[face[hit]]] * shares).sum(axis=1) / shares.sum(axis=1)
+        pixels = np.bincount(raster.face.ravel() + 1, minlength=len(mesh.faces) + 1)[1:] / raster.face.size
+        return pixels, points, face[hit], raster.face < 0
+
+    vertices = mesh.vertices
+    pixels, points, faces, bare = zip(*parallel_map(look, frames), strict=True)
+    all_points, all_faces = np.concatenate(points), np.concatenate(faces)
+    sums = sum_by(all_faces, all_points, len(mesh.faces)) + vertices[mesh.faces].mean(axis=1) * 1e-3
+    middles = sums / (np.bincount(all_faces, minlength=len(mesh.faces))[:, None] + 1e-3)
+    return Visibility(frames, np.stack(pixels), all_points, all_faces, middles, np.any(bare, axis=0))
+
+
+def faces_shown(mesh: Mesh, cameras: Cameras, frame_size: Size, views: int) -> Mask:
+    """Return which faces show in any of `views` frames, taken a little wider than they were shot."""
+    size = reduced_size(frame_size, 4 * VIEW_PIXELS)
+    wider = Cameras(cameras.camera_from_world, cameras.focal * 0.95, cameras.terms)
+    shown = np.zeros(len(mesh.faces) + 1, bool)
+    for face in parallel_map(
+        lambda f: rasterize_mesh(mesh, wider[f], frame_size, size, Borders()).face,
+        spread_frames(cameras, views),
+    ):
+        shown[face] = True
+    return shown[:-1]
+
+
+def intruding_faces(mesh: Mesh, original: Mesh, cameras: Cameras, frame_size: Size) -> Mask:
+    """Return the faces of a thinned mesh that hide more of the original's surface than they stand for.
+
+    Faces that no frame showed are free to move, and now and then one sweeps across the view.
+    """
+    frames, size = spread_frames(cameras, VIEWS), reduced_size(frame_size, VIEW_PIXELS // 4)
+    count, gone = len(mesh.faces), np.zeros(len(mesh.faces), bool)
+
+    def look(mesh: Mesh, kept: Mask) -> tuple[Ints, Floats]:
+        part = replace(mesh, faces=mesh.faces[kept])
+        rasters = [rasterize_mesh(part, cameras[frame], frame_size, size, Borders()) for frame in frames]
+        numbers = np.append(np.flatnonzero(kept), len(kept))
+        return numbers[np.stack([one.face for one in rasters])], np.stack(
+            [one.inverse_depth for one in rasters]
+        )
+
+    truth = look(original, np.ones(len(original.faces), bool))[1]
+
+    def miss(nearness: Floats) -> Floats:
+        return np.minimum(np.abs(nearness - truth) * cameras.focal / (truth + 0.1) / GROSS_MISS, 1)
+
+    def by_face(face: Ints, values: Floats) -> Floats:
+        return np.bincount(face.ravel(), values.ravel(), count + 1)[:-1]
+
+    for _ in range(PEELS):
+        face, nearness = look(mesh, ~gone)
+        missed = miss(nearness)
+        suspects = by_face(face, (missed == 1) & (nearness > truth)) > FEWEST_INTRUDING_PIXELS
+        if not suspects.any():
+            break
+        behind, nearness = look(mesh, ~gone & ~suspects)
+        hole = (behind == count) & (truth > 0)  # is worse than any wrong depth
+        gone |= suspects & (by_face(face, missed - miss(nearness) - hole) >= 0)
+    return gone

@@ -1,0 +1,65 @@
+"""Landing on the goal: real encodes at the final settings, moving only the quantisers."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+import numpy as np
+
+from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, slope_for
+from meshreel.encoder.rate.trials import Coded, Draft
+from meshreel.support.progress import Progress
+
+MOST_PASSES = 9
+
+
+def total(coded: list[Coded]) -> Point:
+    return sum((one.curve.measured for one in coded), NOTHING)
+
+
+def trim(
+    drafts: list[Draft], first: list[Coded], goal: SizeGoal | ErrorGoal, av1_preset: int, progress: Progress
+) -> list[Coded]:
+    """Return the best coding that the goal allows or, where there is none, the nearest."""
+    tried = [first, *islice(_passes(drafts, first, goal, av1_preset, progress), MOST_PASSES)]
+    allowed = [coded for coded in tried if goal.allows(total(coded))]
+    if not allowed:
+        return min(tried, key=lambda coded: abs(goal.excess(total(coded))))
+    return min(allowed, key=lambda coded: (not goal.settled(total(coded)), goal.loss(total(coded))))
+
+
+def _passes(
+    drafts: list[Draft], latest: list[Coded], goal: SizeGoal | ErrorGoal, preset: int, progress: Progress
+) -> Iterator[list[Coded]]:
+    """Yield codings until one settles, or the quantisers can move no further."""
+    slope = slope_for(goal, lambda slope: sum((one.curve.best(slope) for one in latest), NOTHING))
+    aimed, offset = np.array([one.curve.best_fineness(slope) for one in latest]), 0.0
+    offsets: list[tuple[float, float]] = []  # from the aimed fineness, with the excess that each gave
+    if len(latest) == 1:
+        offsets.append((latest[0].curve.fineness - aimed[0], goal.excess(total(latest))))
+    while not goal.settled(total(latest)):
+        wanted = [one.curve.range.clip(aim + offset) for one, aim in zip(latest, aimed, strict=True)]
+        if wanted == [one.curve.fineness for one in latest]:
+            return
+        progress("code", len(offsets), 0)
+        latest = [
+            before if before.curve.fineness == fineness else draft.code(fineness, preset)
+            for draft, before, fineness in zip(drafts, latest, wanted, strict=True)
+        ]
+        yield latest
+        offsets.append((offset, goal.excess(total(latest))))
+        offset = _next_offset(offsets)
+
+
+def _next_offset(offsets: list[tuple[float, float]]) -> float:
+    """Take a secant step. Once the aim is bracketed, stay well inside the tightest bracket."""
+    brackets = [(under, over) for under in offsets for over in offsets if under[1] < 0 <= over[1]]
+    if brackets:
+        (low, short), (high, past) = min(brackets, key=lambda ends: abs(ends[0][0] - ends[1][0]))
+        margin = min(0.02 * 2 ** len(offsets), 0.5)  # the longer it takes, the less a straight line fits
+        return low + (high - low) * float(np.clip(short / (short - past), margin, 1 - margin))
+    (x, y), *others = sorted(offsets, key=lambda pair: abs(pair[1]))
+    gain = (others[0][1] - y) / (others[0][0] - x) if others and others[0][0] != x else 0.8
+    step = -y / float(np.clip(gain, 0.1, 3))
+    # Quantisers come in steps, so a move that changed nothing must grow.
+    repeats = sum(pair[1] == y for pair in offsets)
+    return x + step * repeats

@@ -1,0 +1,1 @@
+"""A mesh to uncoded texture pictures: charts, atlas, least squares, fill, update step."""
