@@ -13,7 +13,6 @@ import numpy as np
 
 import meshreel
 from benchmarks.speed.running import run
-from meshreel.bench.peers import SVT_AV1
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import TexturePictures
@@ -22,6 +21,7 @@ from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.scene.video import Picture, VideoFormat
 from meshreel.support.threads import parallel_map
+from meshreel.tools.bench.peers import SVT_AV1
 
 REPEATS = 3
 SEEKS = 12

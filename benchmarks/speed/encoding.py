@@ -7,9 +7,9 @@ from typing import Any
 import av
 
 from benchmarks.speed.running import encode
-from meshreel.bench.peers import SVT_AV1
 from meshreel.encoder.rate.goal import DEFAULT_QUALITY
 from meshreel.media.source import open_source
+from meshreel.tools.bench.peers import SVT_AV1
 
 SVT_CRF = 63
 QUALITY_STEP = 6

@@ -9,9 +9,9 @@ import numpy as np
 import trimesh
 
 from meshreel.bitstream import read_reel
-from meshreel.exporter.placement import OPENGL_FROM_CAMERA, place
 from meshreel.render.gl.context import _register_by_reference_arguments
 from meshreel.render.mapping import Stage
+from meshreel.viewing.exporter.placement import OPENGL_FROM_CAMERA, place
 
 
 def frames_a_second(reel_path: Path, glb: Path, count: int) -> float:

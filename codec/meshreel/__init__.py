@@ -14,10 +14,10 @@ from meshreel.support.errors import (
 
 if TYPE_CHECKING:
     from meshreel.decoder.frames import Frames, open
-    from meshreel.decoder.to_file import DecodeReport, decode
+    from meshreel.decoder.pipeline import DecodeReport, decode
     from meshreel.encoder.pipeline import EncodeReport, encode
-    from meshreel.exporter.to_file import ExportReport, export
-    from meshreel.measure.compare import Comparison, compare
+    from meshreel.tools.compare import Comparison, compare
+    from meshreel.viewing.exporter.to_file import ExportReport, export
 
 __all__ = [
     "Comparison",
@@ -40,11 +40,11 @@ __all__ = [
 
 # Imported on first use, so that `--help` starts at once and decoding never loads the analysis.
 _HOMES = {
-    "encoder": ("encode", "EncodeReport"),
+    "encoder.pipeline": ("encode", "EncodeReport"),
     "decoder.frames": ("open", "Frames"),
-    "decoder.to_file": ("decode", "DecodeReport"),
-    "exporter.to_file": ("export", "ExportReport"),
-    "measure.compare": ("compare", "Comparison"),
+    "decoder.pipeline": ("decode", "DecodeReport"),
+    "viewing.exporter.to_file": ("export", "ExportReport"),
+    "tools.compare": ("compare", "Comparison"),
 }
 
 

@@ -18,7 +18,7 @@ from meshreel.decoder.textures import TexturePictures
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import open_source
 from meshreel.render.cpu import CpuRenderer
-from meshreel.view.sketch import draw_wireframe
+from meshreel.viewing.sketch import draw_wireframe
 from meshreel_samples.clip import CubeClip
 
 HERE = Path(__file__).parent

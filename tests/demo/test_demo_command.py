@@ -8,13 +8,15 @@ import trimesh
 
 import meshreel
 from meshreel.cli import run
-from meshreel.demo import FILES, FOLDER
+from meshreel.tools.demo import FILES, FOLDER
 
 
 def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tmp_path, monkeypatch, capsys):
     # The shared encode stands in for the demo's own, which `make test-all` runs.
-    monkeypatch.setattr("meshreel.demo.DEMO_CLIP", encoded_cube.source)
-    monkeypatch.setattr("meshreel.demo.encode", lambda _, reel, **__: shutil.copy(encoded_cube.reel, reel))
+    monkeypatch.setattr("meshreel.tools.demo.DEMO_CLIP", encoded_cube.source)
+    monkeypatch.setattr(
+        "meshreel.tools.demo.encode", lambda _, reel, **__: shutil.copy(encoded_cube.reel, reel)
+    )
     monkeypatch.chdir(tmp_path)
     Path(FOLDER).mkdir()
     assert run(["demo"]) == 0

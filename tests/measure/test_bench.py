@@ -11,11 +11,11 @@ from made_media import noise, save_video
 from PIL import Image
 
 import meshreel
-from meshreel.bench.curves import bd_rate, bytes_needed
-from meshreel.bench.measuring import peer_point
-from meshreel.bench.peers import SVT_AV1, X264, X265
 from meshreel.media.source import open_source
 from meshreel.metrics.quality import measure_quality
+from meshreel.tools.bench.curves import bd_rate, bytes_needed
+from meshreel.tools.bench.measuring import peer_point
+from meshreel.tools.bench.peers import SVT_AV1, X264, X265
 
 CURVE = [(1000 * 2**step, 30 + 3 * step) for step in range(5)]  # twice the bytes for 3 dB
 

@@ -9,12 +9,12 @@ from true_scene import SIZE, view_shot
 
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
-from meshreel.player.speaker import RATE, sound_blocks
-from meshreel.player.transport import Transport
 from meshreel.render.mapping import Stage
 from meshreel.scene.camera import project
 from meshreel.scene.video import Sound, Timing
-from meshreel.view.orbit import Orbit
+from meshreel.viewing.orbit import Orbit
+from meshreel.viewing.player.speaker import RATE, sound_blocks
+from meshreel.viewing.player.transport import Transport
 
 TONE_HZ = 440
 

@@ -10,8 +10,8 @@ from test_player_parts import TONE_HZ, tone_track
 from true_scene import CLIP, plain_shot, predicted_shot, view_shot, write_shots
 
 import meshreel
-from meshreel.player.screen import BAR_HEIGHT
-from meshreel.view.sketch import EDGE, PATH
+from meshreel.viewing.player.screen import BAR_HEIGHT
+from meshreel.viewing.sketch import EDGE, PATH
 
 WIDTH, HEIGHT = 640, 480  # of a panel
 

@@ -10,7 +10,7 @@ from true_scene import CLIP, plain_shot, predicted_shot, write_shots
 
 import meshreel
 from meshreel.cli import run
-from meshreel.report.chart import MOST_POINTS, psnr_chart
+from meshreel.tools.report.chart import MOST_POINTS, psnr_chart
 from meshreel_samples.clip import CubeClip
 
 NAME = '<img src=x onerror=alert(1)> $ratio & "é"'

@@ -12,7 +12,7 @@ from meshreel.support.errors import MeshreelError
 from meshreel.support.files import is_pipe, shown, write_whole, writing
 
 if TYPE_CHECKING:
-    from meshreel.batch import Outcome
+    from meshreel.tools.batch import Outcome
 
 SUMMARY_NAME = "meshreel-batch.json"
 CORES_A_CLIP = 2  # one encode seldom keeps more busy, and each takes its own memory
@@ -54,8 +54,8 @@ def batch(
     if scheduler and jobs:
         raise click.UsageError("--jobs is for local processes; a cluster's workers set their own count")
 
-    from meshreel.batch import plan, run_batch
     from meshreel.support.threads import thread_count
+    from meshreel.tools.batch import plan, run_batch
 
     planned = plan(sources, destination)
     with writing(destination):

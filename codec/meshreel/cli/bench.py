@@ -12,7 +12,7 @@ from meshreel.support.errors import MeshreelError
 from meshreel.support.files import check_output_folder, reading, shown, whole_folder
 
 if TYPE_CHECKING:
-    from meshreel.bench.results import ClipResult
+    from meshreel.tools.bench.results import ClipResult
 
 OWN_FILES = r"bench\.json|curves-\d+\.png"
 ANCHOR = "SVT-AV1"
@@ -57,8 +57,8 @@ def bench(
     if folder is not None:
         check_output_folder(folder, overwrite=overwrite, inputs=clips, own_files=OWN_FILES)
 
-    from meshreel.bench.measuring import bench_clip
     from meshreel.support.libraries import library_threads
+    from meshreel.tools.bench.measuring import bench_clip
 
     results, failures = [], []
     for clip in clips:
@@ -84,7 +84,7 @@ def _save(results: "list[ClipResult]", folder: str, overwrite: bool) -> list[str
         (draft / "bench.json").write_text(json_text({"clips": results}) + "\n")
         if not find_spec("matplotlib"):
             return ["no plots were drawn: they need Matplotlib (pip install matplotlib)"]
-        from meshreel.bench.plot import plot_png
+        from meshreel.tools.bench.plot import plot_png
 
         for number, result in enumerate(results, 1):
             (draft / f"curves-{number}.png").write_bytes(plot_png(result))
@@ -92,7 +92,7 @@ def _save(results: "list[ClipResult]", folder: str, overwrite: bool) -> list[str
 
 
 def _tables(result: "ClipResult") -> str:
-    from meshreel.bench.results import ratio_to
+    from meshreel.tools.bench.results import ratio_to
 
     head = ("codec", "setting", "bytes", "PSNR", "SSIM", "VMAF", "of AV1", "modelled", "encode s", "decode s")
     points = [

@@ -26,8 +26,8 @@ from meshreel.support.files import shown
 @options.quiet
 def demo(folder: str | None, overwrite: bool, threads: int | None, quiet: bool) -> None:
     """Try it all on a small generated clip."""
-    from meshreel.demo import run_demo
     from meshreel.support.libraries import library_threads
+    from meshreel.tools.demo import run_demo
 
     with Console(quiet) as console, library_threads(threads):
         result = run_demo(Path(folder) if folder else None, overwrite, console.progress)

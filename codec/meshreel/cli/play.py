@@ -18,8 +18,8 @@ def play(source: str, reference: str | None, threads: int | None, quiet: bool) -
 
     Drag to orbit and scroll to zoom. The window lists the keys.
     """
-    from meshreel.player import window
     from meshreel.support.libraries import library_threads
+    from meshreel.viewing.player import window
 
     with Console(quiet) as console, library_threads(threads):
         window.play(source, reference, console.progress, console.notices)

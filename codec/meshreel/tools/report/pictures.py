@@ -13,10 +13,10 @@ from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size, VideoFormat
 from meshreel.support.arrays import Samples
-from meshreel.view.bake import bake
-from meshreel.view.bearings import background_faces
-from meshreel.view.orbit import Orbit
-from meshreel.view.sketch import draw_baked, draw_path, draw_wireframe
+from meshreel.viewing.bake import bake
+from meshreel.viewing.bearings import background_faces
+from meshreel.viewing.orbit import Orbit
+from meshreel.viewing.sketch import draw_baked, draw_path, draw_wireframe
 
 FULL_SCALE_ERROR = 32  # levels of luma at the top of the colour scale
 MODEL_SIDE = 960

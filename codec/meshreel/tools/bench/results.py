@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from meshreel.bench.curves import Curve, bd_rate, bytes_needed
+from meshreel.tools.bench.curves import Curve, bd_rate, bytes_needed
 
 
 @dataclass(frozen=True)

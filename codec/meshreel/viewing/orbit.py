@@ -12,7 +12,7 @@ from meshreel.scene.camera import Camera, Term, project
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats
-from meshreel.view.bearings import up_direction
+from meshreel.viewing.bearings import up_direction
 
 PROBE = Size(48, 48)  # the subject's depth is read from a raster this small
 STEEPEST = math.radians(88)  # beyond the pole the picture would turn upside down

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from meshreel.exporter.placement import OPENGL_FROM_CAMERA, Placement
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Samples
+from meshreel.viewing.exporter.placement import OPENGL_FROM_CAMERA, Placement
 
 LENS_FIELDS = ("fl_x", "fl_y", "cx", "cy", "k1", "k2", "p1", "p2")  # both programs' OPENCV model, in order
 Z_UP_FROM_Y_UP = np.array([[1, 0, 0, 0], [0, 0, -1, 0], [0, 1, 0, 0], [0, 0, 0, 1]])

@@ -13,8 +13,10 @@ from meshreel.decoder.drawing import Decoder
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import JPEG_QUALITY, as_jpeg
 from meshreel.metrics.reference import Reference
-from meshreel.report.chart import psnr_chart
-from meshreel.report.pictures import (
+from meshreel.scene.reel import ModelShot, Reel
+from meshreel.support.files import PathLike, shown
+from meshreel.tools.report.chart import psnr_chart
+from meshreel.tools.report.pictures import (
     FULL_SCALE_ERROR,
     data_url,
     error_picture,
@@ -22,11 +24,9 @@ from meshreel.report.pictures import (
     model_pictures,
     small_url,
 )
-from meshreel.scene.reel import ModelShot, Reel
-from meshreel.support.files import PathLike, shown
 
 if TYPE_CHECKING:
-    from meshreel.measure.compare import Comparison
+    from meshreel.tools.compare import Comparison
 
 MOST_MODELS = 3  # the longest shots
 

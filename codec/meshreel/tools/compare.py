@@ -55,7 +55,7 @@ def compare(
         with open_reference(source, scene, progress) as original:
             result = _measure(decoder, original, len(data), progress)
             if report is not None:
-                from meshreel.report.page import report_page  # loads SciPy
+                from meshreel.tools.report.page import report_page  # loads SciPy
 
                 page = report_page(source, reel, data, result, decoder, original)
                 write_whole(report, page, overwrite=overwrite)

@@ -12,10 +12,6 @@ import numpy as np
 from meshreel.bitstream import read_reel
 from meshreel.bitstream.reel_file import naming_file, reel_bytes
 from meshreel.decoder.textures import TexturePictures
-from meshreel.exporter.gltf import glb_bytes
-from meshreel.exporter.meshes import coloured_mesh, obj_files, ply_bytes
-from meshreel.exporter.placement import Placement, place
-from meshreel.exporter.poses import colmap_files, nerfstudio_files
 from meshreel.media.timing import Timeline
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
@@ -29,8 +25,12 @@ from meshreel.support.files import (
     whole_file,
     whole_folder,
 )
-from meshreel.view.bake import Baked, bake
-from meshreel.view.bearings import background_faces
+from meshreel.viewing.bake import Baked, bake
+from meshreel.viewing.bearings import background_faces
+from meshreel.viewing.exporter.gltf import glb_bytes
+from meshreel.viewing.exporter.meshes import coloured_mesh, obj_files, ply_bytes
+from meshreel.viewing.exporter.placement import Placement, place
+from meshreel.viewing.exporter.poses import colmap_files, nerfstudio_files
 
 ExportFormat = Literal["glb", "obj", "ply", "colmap", "nerfstudio"]
 

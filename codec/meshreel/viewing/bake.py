@@ -17,7 +17,7 @@ from meshreel.scene.camera import project
 from meshreel.scene.video import Size, VideoFormat
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.compiled import fast_kernel
-from meshreel.view.unwrap import Layout, area_vectors, unwrap
+from meshreel.viewing.unwrap import Layout, area_vectors, unwrap
 
 LOOKS = 32  # frames to draw: about 11 degrees apart in a full turn
 LARGEST_DOUBLED_SIDE = 1280  # smaller frames are drawn at twice their size, so that resampling blurs less

@@ -12,15 +12,15 @@ from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_by
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
 from meshreel.metrics.reference import open_reference
-from meshreel.player.controls import Controls
-from meshreel.player.easel import Easel
-from meshreel.player.panels import Panels
-from meshreel.player.screen import Screen, Status
-from meshreel.player.speaker import Speaker
-from meshreel.player.transport import Transport
 from meshreel.support.errors import OutputError
 from meshreel.support.files import PathLike, shown
 from meshreel.support.progress import Progress
+from meshreel.viewing.player.controls import Controls
+from meshreel.viewing.player.easel import Easel
+from meshreel.viewing.player.panels import Panels
+from meshreel.viewing.player.screen import Screen, Status
+from meshreel.viewing.player.speaker import Speaker
+from meshreel.viewing.player.transport import Transport
 
 POLL_SECONDS = 0.004
 KEY_REPEAT_MS = 400, 40  # delay, then interval

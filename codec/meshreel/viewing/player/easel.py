@@ -4,9 +4,9 @@ import time
 from collections import deque
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 
-from meshreel.player.panels import Panels, Wish
 from meshreel.support.arrays import Samples
 from meshreel.support.threads import thread_count
+from meshreel.viewing.player.panels import Panels, Wish
 
 MOST_THREADS = 3  # each one more lets the picture lag the sound by a frame more
 

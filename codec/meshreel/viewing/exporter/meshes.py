@@ -10,7 +10,7 @@ from trimesh.remesh import subdivide
 from trimesh.visual import TextureVisuals
 from trimesh.visual.material import SimpleMaterial
 
-from meshreel.view.bake import Baked
+from meshreel.viewing.bake import Baked
 
 MOST_PLY_FACES = 300_000
 WHITE, BLACK = (255, 255, 255, 255), (0, 0, 0, 255)

@@ -5,8 +5,8 @@ import warnings
 
 from matplotlib.figure import Figure
 
-from meshreel.bench.results import MEASURES, ClipResult, codecs_of, curve_of
 from meshreel.support.files import shown
+from meshreel.tools.bench.results import MEASURES, ClipResult, codecs_of, curve_of
 
 AXIS_NAMES = {"PSNR": "PSNR (dB)", "SSIM": "SSIM (dB)", "VMAF": "VMAF"}
 

@@ -10,11 +10,11 @@ from trimesh.exchange.gltf import export_glb
 from trimesh.visual import TextureVisuals
 from trimesh.visual.material import PBRMaterial
 
-from meshreel.exporter.placement import OPENGL_FROM_CAMERA, Placement
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.view.bake import Baked
+from meshreel.viewing.bake import Baked
+from meshreel.viewing.exporter.placement import OPENGL_FROM_CAMERA, Placement
 
 UNLIT = "KHR_materials_unlit"
 FLOAT_COMPONENTS, CLAMP_TO_EDGE = 5126, 33071  # glTF's codes

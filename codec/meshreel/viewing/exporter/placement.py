@@ -7,7 +7,7 @@ import numpy as np
 from meshreel.render.mapping import Stage
 from meshreel.scene.camera import Term
 from meshreel.support.arrays import Floats
-from meshreel.view.bearings import background_faces, up_direction
+from meshreel.viewing.bearings import background_faces, up_direction
 
 OPENGL_FROM_CAMERA = np.diag([1.0, -1.0, -1.0, 1.0])  # glTF's and nerfstudio's cameras look along -z, y up
 

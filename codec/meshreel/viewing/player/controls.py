@@ -4,10 +4,10 @@ import math
 
 import pygame
 
-from meshreel.player.panels import Panels, Wish
-from meshreel.player.screen import Screen
-from meshreel.player.transport import Transport
-from meshreel.view.orbit import Orbit
+from meshreel.viewing.orbit import Orbit
+from meshreel.viewing.player.panels import Panels, Wish
+from meshreel.viewing.player.screen import Screen
+from meshreel.viewing.player.transport import Transport
 
 JUMP_SECONDS = 5
 RADIANS_PER_PIXEL = math.radians(0.3)

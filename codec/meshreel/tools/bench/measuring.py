@@ -13,8 +13,6 @@ from typing import Any
 import av
 
 import meshreel
-from meshreel.bench.peers import PEERS, SVT_AV1, Peer
-from meshreel.bench.results import ClipResult, Point, standings
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.source import Source, open_source
@@ -23,6 +21,8 @@ from meshreel.scene.video import Picture
 from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, reason
 from meshreel.support.progress import Progress, reported
+from meshreel.tools.bench.peers import PEERS, SVT_AV1, Peer
+from meshreel.tools.bench.results import ClipResult, Point, standings
 
 RATE_POINTS = 4  # meshreel is asked for the sizes of this many of SVT-AV1's smallest streams
 HEADROOM = 1.05  # so that those streams would still fit with a container around them

@@ -9,8 +9,8 @@ import numpy as np
 import pygame
 from av.container import InputContainer
 
-from meshreel.player.transport import Transport
 from meshreel.support.arrays import Ints
+from meshreel.viewing.player.transport import Transport
 
 RATE, CHANNELS, DEVICE_SAMPLES = 48_000, 2, 512
 BLOCK_SAMPLES = RATE // 4

@@ -20,11 +20,11 @@ from meshreel.scene.camera import Camera
 from meshreel.scene.reel import Borders, ModelShot, Reel
 from meshreel.scene.video import Picture, Size, VideoFormat
 from meshreel.support.arrays import Samples
-from meshreel.view.orbit import Orbit
-from meshreel.view.sketch import VOID, draw_baked, draw_path, draw_wireframe
+from meshreel.viewing.orbit import Orbit
+from meshreel.viewing.sketch import VOID, draw_baked, draw_path, draw_wireframe
 
 if TYPE_CHECKING:
-    from meshreel.view.bake import Baked
+    from meshreel.viewing.bake import Baked
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Model:
         return rgb, raster
 
     def _bake(self) -> "Baked":
-        from meshreel.view.bake import bake  # loads SciPy, which playback does without
+        from meshreel.viewing.bake import bake  # loads SciPy, which playback does without
 
         mesh = self.renderer.stage.mesh
         return bake(self.renderer, self._format, mesh.vertices, np.ones(len(mesh.faces), bool))

@@ -9,14 +9,14 @@ import numpy as np
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.encoder.pipeline import encode
-from meshreel.exporter.to_file import export
-from meshreel.measure.compare import Comparison, compare
 from meshreel.media.timing import Timeline
 from meshreel.media.writers.outputs import Video, write_video
 from meshreel.metrics.reference import open_reference
 from meshreel.scene.video import Picture, Size
 from meshreel.support.files import check_output, writing
 from meshreel.support.progress import Progress, reported
+from meshreel.tools.compare import Comparison, compare
+from meshreel.viewing.exporter.to_file import export
 from meshreel_samples import DEMO_CLIP
 
 FOLDER = "meshreel-demo"

@@ -1,1 +1,0 @@
-"""Decoded frames against their source, and meshreel against other codecs."""

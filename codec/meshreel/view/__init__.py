@@ -1,1 +1,0 @@
-"""A modelled shot as a scene to look at, for the player, the report and the exporters."""
