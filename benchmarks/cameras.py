@@ -26,9 +26,9 @@ from meshreel.media.source import open_source
 from meshreel.scene.camera import project
 from meshreel.scene.video import VideoFormat
 from meshreel.support.arrays import Floats
-from rigidfactor.bundle import Free, adjust
-from rigidfactor.perspective import blank_bundle
-from rigidfactor.perspective_model import triangulate
+from rigidfactor.perspective.adjustment import Free, adjust
+from rigidfactor.perspective.bundle import triangulate
+from rigidfactor.perspective.window import blank_bundle
 
 Result = TypeVar("Result")
 Turns = dict[int, Floats]  # camera from world, for each frame that has a pose

@@ -8,10 +8,10 @@ from numpy.random import Generator, default_rng
 
 from benchmarks.paper.report import Report, Table, panels
 from rigidfactor import low_rank
-from rigidfactor.alternation import expectation_maximization, row_column
 from rigidfactor.arrays import Floats, Mask
-from rigidfactor.fitting import Method
-from rigidfactor.observations import observe
+from rigidfactor.lowrank.alternation import expectation_maximization, row_column
+from rigidfactor.lowrank.entries import observe
+from rigidfactor.lowrank.fitting import Method
 
 RANK = 4
 METHODS: tuple[Method, ...] = ("em", "rc")

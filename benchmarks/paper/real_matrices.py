@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.paper.optima import PROBLEMS, Problem
 from benchmarks.paper.report import Report, Table, panels
 from rigidfactor import LowRankFit, low_rank
-from rigidfactor.fitting import Method
+from rigidfactor.lowrank.fitting import Method
 
 METHODS: tuple[Method, ...] = ("varpro", "rc", "em")
 RANDOM_STARTS = 20

@@ -8,10 +8,10 @@ from numpy.random import Generator, default_rng
 from benchmarks.paper import scenes
 from benchmarks.paper.report import Report, Table, panels
 from rigidfactor import factorize
+from rigidfactor.affine.reappearance import Arrangement, merge_reappearances
+from rigidfactor.affine.rigid import refine_rigid
 from rigidfactor.arrays import Floats
-from rigidfactor.observations import observe
-from rigidfactor.reappearance import Arrangement, merge_reappearances
-from rigidfactor.rigid import refine_rigid
+from rigidfactor.lowrank.entries import observe
 
 RUNS = 100
 POINTS, INTERRUPTED, TRACKS = 40, 15, 55

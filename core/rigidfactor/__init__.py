@@ -1,5 +1,8 @@
 """Rigid shape and motion from feature tracks, by factorization with missing data."""
 
+from rigidfactor.affine.merging import default_alpha, merge_tracks
+from rigidfactor.affine.metric import Structure, metric_upgrade
+from rigidfactor.affine.model import RigidModel, factorize
 from rigidfactor.errors import (
     DegenerateSceneError,
     DisconnectedError,
@@ -11,12 +14,9 @@ from rigidfactor.errors import (
     NotRigidError,
     TooFewObservationsError,
 )
-from rigidfactor.fitting import LowRankFit, low_rank
-from rigidfactor.merging import default_alpha, merge_tracks
-from rigidfactor.metric import Structure, metric_upgrade
-from rigidfactor.model import RigidModel, factorize
-from rigidfactor.observations import track_matrix
-from rigidfactor.pinhole import PerspectiveModel, factorize_perspective
+from rigidfactor.lowrank.entries import track_matrix
+from rigidfactor.lowrank.fitting import LowRankFit, low_rank
+from rigidfactor.perspective.pinhole import PerspectiveModel, factorize_perspective
 
 __all__ = [
     "DegenerateSceneError",

@@ -7,11 +7,11 @@ import pytest
 
 from benchmarks.paper import scenes
 from rigidfactor import InvalidInputError, factorize, low_rank, merge_tracks
-from rigidfactor.drift import point_costs
-from rigidfactor.merging import PointCosts
-from rigidfactor.observations import observe
-from rigidfactor.reappearance import Arrangement
-from rigidfactor.rigid import refine_rigid
+from rigidfactor.affine.drift import point_costs
+from rigidfactor.affine.merging import PointCosts
+from rigidfactor.affine.reappearance import Arrangement
+from rigidfactor.affine.rigid import refine_rigid
+from rigidfactor.lowrank.entries import observe
 
 EARLY, LATE = (0, 1, 2), (3, 4, 5)
 

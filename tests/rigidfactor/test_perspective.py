@@ -4,11 +4,13 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from rigidfactor import TooFewObservationsError, perspective, sequence
-from rigidfactor.bundle import FOCAL_RANGE, Free, adjust, point_information
-from rigidfactor.perspective import factorize_window, mirrored
-from rigidfactor.perspective_model import Bundle, Sightings, triangulate
-from rigidfactor.sequence import solve_sequence
+from rigidfactor import TooFewObservationsError
+from rigidfactor.perspective import sequence
+from rigidfactor.perspective import window as perspective
+from rigidfactor.perspective.adjustment import FOCAL_RANGE, Free, adjust, point_information
+from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.sequence import solve_sequence
+from rigidfactor.perspective.window import factorize_window, mirrored
 
 PIXEL = 1 / 320
 EVERYTHING = Free.SCENE | Free.FOCAL | Free.RADIAL | Free.STRETCH

@@ -8,8 +8,8 @@ from meshreel.encoder.cameras.poses import KeyModel, refined, refitted_points
 from meshreel.encoder.cameras.revisits import Proposals
 from meshreel.support.arrays import Floats, Ints
 from rigidfactor import default_alpha, merge_tracks
-from rigidfactor.bundle import adjust, point_information
-from rigidfactor.perspective_model import Bundle, Sightings
+from rigidfactor.perspective.adjustment import adjust, point_information
+from rigidfactor.perspective.bundle import Bundle, Sightings
 
 BENDING_SCALES = (8.0, 2.0)  # times the loss's own: wide enough at first to feel the drift
 

@@ -8,9 +8,9 @@ from scipy.spatial.transform import Rotation, Slerp
 from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import parallel_map
-from rigidfactor.bundle import Free, adjust, robust_cost
-from rigidfactor.consensus import LARGEST_SCALE_PX, inliers, loss_scale
-from rigidfactor.perspective_model import Bundle, Sightings, triangulate
+from rigidfactor.perspective.adjustment import Free, adjust, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.consensus import LARGEST_SCALE_PX, inliers, loss_scale
 
 # Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
 WORTHWHILE_GAIN = {Free.ZOOM: 0.08, Free.STRETCH: 0.03}

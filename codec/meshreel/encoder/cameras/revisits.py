@@ -16,9 +16,9 @@ from meshreel.encoder.cameras.patches import align_patches, cut_patches, distort
 from meshreel.encoder.cameras.poses import KeyModel
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.threads import parallel_map
-from rigidfactor.bundle import Free, adjust
-from rigidfactor.perspective import place_at_depth
-from rigidfactor.perspective_model import Bundle, Sightings
+from rigidfactor.perspective.adjustment import Free, adjust
+from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.window import place_at_depth
 
 WIDEST_ANGLE = np.radians(45)  # between two views of a patch that can still be matched
 LARGEST_SCALE = 2.0

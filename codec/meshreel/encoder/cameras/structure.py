@@ -24,12 +24,12 @@ from meshreel.encoder.common.reconstruction import Reconstruction
 from meshreel.scene.camera import Cameras, Term
 from meshreel.support.arrays import Ints
 from meshreel.support.errors import NoModelError
-from rigidfactor.bundle import Free
-from rigidfactor.consensus import FIRST_SCALE_PX
 from rigidfactor.errors import TooFewObservationsError
-from rigidfactor.perspective import right_way_out
-from rigidfactor.perspective_model import Bundle, Sightings
-from rigidfactor.sequence import solve_sequence
+from rigidfactor.perspective.adjustment import Free
+from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.consensus import FIRST_SCALE_PX
+from rigidfactor.perspective.sequence import solve_sequence
+from rigidfactor.perspective.window import right_way_out
 
 Progress = Callable[[str, int, int], None]
 

@@ -5,12 +5,12 @@ Around a loop the cameras drift, so the two ends of a true pair can lie far apar
 
 import numpy as np
 
+from rigidfactor.affine.merging import PointCosts
+from rigidfactor.affine.rigid import RigidFit
 from rigidfactor.arrays import Floats
-from rigidfactor.factors import column_grams
-from rigidfactor.merging import PointCosts
-from rigidfactor.observations import Observations
-from rigidfactor.reduced import Band, ReducedSystem
-from rigidfactor.rigid import RigidFit
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.factors import column_grams
+from rigidfactor.lowrank.reduced import Band, ReducedSystem
 
 DRIFT_MODES = 96  # the softest; stiffer ones move a point far less than its own noise does
 SLACK = 1e-10  # relative damping, which makes the gauge's zero eigenvalues invertible

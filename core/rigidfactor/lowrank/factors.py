@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rigidfactor.arrays import Floats
-from rigidfactor.observations import Observations
+from rigidfactor.lowrank.entries import Observations
 
 Factors = tuple[Floats, Floats]  # left (rows, rank) and right (rank, columns)
 Iterates = Iterator[Factors]  # a solver yields its estimate after each iteration

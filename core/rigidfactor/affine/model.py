@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
+from rigidfactor.affine.degeneracy import require_depth, require_tied
+from rigidfactor.affine.merging import default_alpha
+from rigidfactor.affine.metric import Structure, metric_upgrade
+from rigidfactor.affine.reappearance import Arrangement, merge_reappearances
+from rigidfactor.affine.rigid import refine_rigid
 from rigidfactor.arguments import require_not_negative, require_whole
 from rigidfactor.arrays import Ints
-from rigidfactor.degeneracy import require_depth, require_tied
-from rigidfactor.fitting import LowRankFit, Solver, refit_robustly
-from rigidfactor.merging import default_alpha
-from rigidfactor.metric import Structure, metric_upgrade
-from rigidfactor.observations import (
+from rigidfactor.lowrank.entries import (
     Matrix,
     Observations,
     count_unknowns,
@@ -19,10 +20,9 @@ from rigidfactor.observations import (
     require_determined,
     require_frames,
 )
-from rigidfactor.reappearance import Arrangement, merge_reappearances
-from rigidfactor.rigid import refine_rigid
-from rigidfactor.robust import noise_floor, robust_noise
-from rigidfactor.subspace import subspace_start
+from rigidfactor.lowrank.fitting import LowRankFit, Solver, refit_robustly
+from rigidfactor.lowrank.robust import noise_floor, robust_noise
+from rigidfactor.lowrank.subspace import subspace_start
 
 AFFINE = Solver(rank=4, affine=True, max_iterations=200, tolerance=1e-7)
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from rigidfactor.affine.drift import soft_modes
 from rigidfactor.arrays import Floats
-from rigidfactor.drift import soft_modes
 from rigidfactor.errors import DisconnectedError, FlatSceneError, MotionlessSceneError
-from rigidfactor.fitting import LowRankFit, Solver
-from rigidfactor.observations import Observations, count_unknowns
-from rigidfactor.reduced import ReducedSystem, free_tangents
-from rigidfactor.subspace import subspace_start
+from rigidfactor.lowrank.entries import Observations, count_unknowns
+from rigidfactor.lowrank.fitting import LowRankFit, Solver
+from rigidfactor.lowrank.reduced import ReducedSystem, free_tangents
+from rigidfactor.lowrank.subspace import subspace_start
 
 # A free hinge is held by the damping alone, at 1e-10 of a row's stiffness.
 HINGE_STIFFNESS = 1e-9

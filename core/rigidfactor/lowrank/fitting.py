@@ -8,12 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rigidfactor.alternation import expectation_maximization, row_column
 from rigidfactor.arguments import real_array, require_not_negative, require_whole
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError
-from rigidfactor.factors import Factors, Iterates, orthonormalized, solve_right, truncated_svd
-from rigidfactor.observations import (
+from rigidfactor.lowrank.alternation import expectation_maximization, row_column
+from rigidfactor.lowrank.entries import (
     Matrix,
     Observations,
     count_unknowns,
@@ -21,9 +20,10 @@ from rigidfactor.observations import (
     require_determined,
     weighted,
 )
-from rigidfactor.robust import cauchy_weights, noise_floor, robust_noise
-from rigidfactor.subspace import subspace_start
-from rigidfactor.varpro import annealed, variable_projection
+from rigidfactor.lowrank.factors import Factors, Iterates, orthonormalized, solve_right, truncated_svd
+from rigidfactor.lowrank.robust import cauchy_weights, noise_floor, robust_noise
+from rigidfactor.lowrank.subspace import subspace_start
+from rigidfactor.lowrank.varpro import annealed, variable_projection
 
 Method = Literal["em", "rc", "varpro"]
 MAX_ITERATIONS = 1000

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rigidfactor._bundle_kernels import Array
-from rigidfactor.bundle import USUAL_FOCAL, Free, adjust, robust_cost
+from rigidfactor.affine.metric import Structure, metric_upgrade
 from rigidfactor.errors import FactorizationError
-from rigidfactor.fitting import low_rank
-from rigidfactor.metric import Structure, metric_upgrade
-from rigidfactor.observations import track_matrix
-from rigidfactor.perspective_model import Bundle, Sightings, triangulate
+from rigidfactor.lowrank.entries import track_matrix
+from rigidfactor.lowrank.fitting import low_rank
+from rigidfactor.perspective.adjustment import USUAL_FOCAL, Free, adjust, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.kernels import Array
 
 LONG_FOCAL = 6.0  # where the affine starts begin, unless the lens is known
 DOUBTFUL_FOCAL = 10.0  # from here up, a few views may not tell a scene from its mirror image

@@ -14,8 +14,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rigidfactor.arrays import Floats, Ints
-from rigidfactor.factors import column_grams
-from rigidfactor.observations import Observations
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.factors import column_grams
 
 BATCH_COLUMNS = 64  # enough for BLAS to run at speed, few enough to cover much the same rows
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from rigidfactor.arrays import Floats, Ints, Mask
-from rigidfactor.factors import truncated_svd
-from rigidfactor.observations import Observations
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.factors import truncated_svd
 
 
 def subspace_start(known: Observations, rank: int, affine: bool, random: np.random.Generator) -> Floats:

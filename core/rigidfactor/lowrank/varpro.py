@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 
 from rigidfactor.arrays import Floats
-from rigidfactor.factors import Iterates, orthonormalized, solve_left, solve_right
-from rigidfactor.observations import Observations
-from rigidfactor.reduced import ReducedSystem, free_tangents
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.factors import Iterates, orthonormalized, solve_left, solve_right
+from rigidfactor.lowrank.reduced import ReducedSystem, free_tangents
 
 # Damping is relative to the stiffness of each parameter.
 FIRST_DAMPING = 1e-3

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from rigidfactor._bundle_kernels import Array
-from rigidfactor.bundle import Free, adjust
-from rigidfactor.consensus import FIRST_SCALE_PX, LARGEST_SCALE_PX, inliers, loss_scale
 from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigidError, TooFewObservationsError
-from rigidfactor.perspective import COARSE, right_way_out
-from rigidfactor.perspective_model import Bundle, Sightings
-from rigidfactor.sequence import LEAST_SHARED, solve_sequence, tied_runs
+from rigidfactor.perspective.adjustment import Free, adjust
+from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.consensus import FIRST_SCALE_PX, LARGEST_SCALE_PX, inliers, loss_scale
+from rigidfactor.perspective.kernels import Array
+from rigidfactor.perspective.sequence import LEAST_SHARED, solve_sequence, tied_runs
+from rigidfactor.perspective.window import COARSE, right_way_out
 
 FREE = Free.SCENE | Free.FOCAL | Free.RADIAL
 LEAST_INLIERS = 6  # in each frame: twice what fixes a pose

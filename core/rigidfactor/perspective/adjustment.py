@@ -12,9 +12,9 @@ import numpy as np
 from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.spatial.transform import Rotation
 
-from rigidfactor import _bundle_kernels as kernels
-from rigidfactor._bundle_kernels import FOCAL_COLUMN, LENS_TERMS, Array
-from rigidfactor.perspective_model import Bundle, Sightings
+from rigidfactor.perspective import kernels
+from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.kernels import FOCAL_COLUMN, LENS_TERMS, Array
 
 FOCAL_RANGE = (0.4, 60.0)  # past the upper end a camera is affine for every purpose
 FOCAL_STRIDE = 3.0  # the largest factor by which one step changes it

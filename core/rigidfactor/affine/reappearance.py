@@ -12,11 +12,11 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import KDTree
 
+from rigidfactor.affine.drift import point_costs
+from rigidfactor.affine.merging import merge_greedily, never_together
+from rigidfactor.affine.rigid import RigidFit, fit_rigid
 from rigidfactor.arrays import Floats, Ints
-from rigidfactor.drift import point_costs
-from rigidfactor.merging import merge_greedily, never_together
-from rigidfactor.observations import Observations
-from rigidfactor.rigid import RigidFit, fit_rigid
+from rigidfactor.lowrank.entries import Observations
 
 PROPOSALS = 2**16  # shared among the tracks: up to 256 tracks, every pair is proposed
 LEAST_NEIGHBOURS = 16

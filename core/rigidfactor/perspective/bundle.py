@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rigidfactor._bundle_kernels import Array, reproject
+from rigidfactor.perspective.kernels import Array, reproject
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
+from rigidfactor.affine.metric import LEAST_FRAMES
 from rigidfactor.arguments import real_array
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import (
@@ -17,7 +18,6 @@ from rigidfactor.errors import (
     InvalidInputError,
     TooFewObservationsError,
 )
-from rigidfactor.metric import LEAST_FRAMES
 
 Matrix = Any  # an array with NaN for unknown entries, or a SciPy sparse matrix that stores the known ones
 SIZE_LIMIT = 1e50  # the solvers form fourth powers of the entries

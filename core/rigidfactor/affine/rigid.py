@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from rigidfactor.affine.metric import Structure, in_standard_axes, nearest_rotations
 from rigidfactor.arrays import Floats
-from rigidfactor.fitting import converge
-from rigidfactor.metric import Structure, in_standard_axes, nearest_rotations
-from rigidfactor.observations import Observations
-from rigidfactor.varpro import descend
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.fitting import converge
+from rigidfactor.lowrank.varpro import descend
 
 MAX_ITERATIONS = 50
 TOLERANCE = 1e-6

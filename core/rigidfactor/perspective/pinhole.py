@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from rigidfactor.arguments import real_array
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError, TooFewObservationsError
-from rigidfactor.observations import Matrix, observe, require_frames
+from rigidfactor.lowrank.entries import Matrix, observe, require_frames
 
 WIDEST_SIDE = 2**24  # past this a size is a mistake, and a pixel is lost in rounding
 
@@ -44,7 +44,9 @@ def factorize_perspective(W: Matrix, size: ArrayLike) -> PerspectiveModel:
     if sides.shape != (2,) or not ((sides >= 2) & (sides <= WIDEST_SIDE)).all():
         raise InvalidInputError(f"size must be a picture's (width, height) in pixels, not {size!r}")
     frames, tracks, pixels = _checked_sightings(W, sides)
-    from rigidfactor.scene_fit import fit_scene  # loads Numba, which the rest of the library does without
+    from rigidfactor.perspective.scene_fit import (
+        fit_scene,  # loads Numba, which the rest of the library does without
+    )
 
     centre, reach = (sides - 1) / 2, float(sides.max()) / 2
     bundle, errors, believed = fit_scene(frames, tracks, (pixels - centre) / reach, 1 / reach)

@@ -6,11 +6,11 @@ from itertools import zip_longest
 
 import numpy as np
 
-from rigidfactor._bundle_kernels import Array
-from rigidfactor.bundle import Free, adjust, robust_cost
 from rigidfactor.errors import TooFewObservationsError
-from rigidfactor.perspective import COARSE, blank_bundle, factorize_window, fit_turns, place_at_depth
-from rigidfactor.perspective_model import Bundle, Sightings, triangulate
+from rigidfactor.perspective.adjustment import Free, adjust, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.kernels import Array
+from rigidfactor.perspective.window import COARSE, blank_bundle, factorize_window, fit_turns, place_at_depth
 
 LEAST_SHARED = 10  # tracks that tie one view to the next
 WINDOW_SURVIVAL = 0.4  # a window ends when only this share of its first view's tracks is left

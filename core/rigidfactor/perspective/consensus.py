@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from rigidfactor._bundle_kernels import Array
-from rigidfactor.perspective_model import Sightings
+from rigidfactor.perspective.bundle import Sightings
+from rigidfactor.perspective.kernels import Array
 
 LOSS_SCALE = 2.5  # in median errors
 OUTLIER = 3.0  # in units of the loss's scale

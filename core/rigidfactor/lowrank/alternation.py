@@ -1,8 +1,8 @@
 """The paper's two solvers, as written: Expectation-Maximization and Row-Column."""
 
 from rigidfactor.arrays import Floats
-from rigidfactor.factors import Iterates, solve_left, solve_right, truncated_svd
-from rigidfactor.observations import Observations
+from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.factors import Iterates, solve_left, solve_right, truncated_svd
 
 
 def expectation_maximization(known: Observations, estimate: Floats, rank: int, affine: bool) -> Iterates:

@@ -1,0 +1,1 @@
+"""Rigid shape and motion under affine cameras, with re-appearing features."""

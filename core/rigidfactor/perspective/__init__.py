@@ -1,0 +1,1 @@
+"""Rigid shape and motion under pinhole cameras."""
