@@ -3,8 +3,8 @@
 import os
 from contextlib import contextmanager
 
+from programs import program
 from selenium import webdriver
-from tools import program
 
 FLAGS = (
     "--headless",

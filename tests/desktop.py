@@ -8,7 +8,7 @@ from contextlib import contextmanager
 
 import numpy as np
 from PIL import ImageGrab
-from tools import program
+from programs import program
 
 PATIENCE_SECONDS = 90  # only a failing test waits this long
 

@@ -11,7 +11,7 @@ from contextlib import ExitStack, suppress
 import pytest
 from command_line import COMMAND, call, refusal, succeed
 from made_media import noise, save_video
-from tools import missing
+from programs import missing
 
 FLAGS = ("--mode", "plain", "--preset", "fast", "--quality", "40")
 

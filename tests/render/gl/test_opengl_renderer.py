@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tools import missing
+from programs import missing
 from true_scene import SHOTS, SIZE, source_frame, view_shot
 
 from meshreel.bitstream import read_reel
@@ -21,7 +21,7 @@ from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.errors import MeshreelError
 
-CONFORMANCE = Path(__file__).parents[2] / "bitstream_spec" / "conformance"
+CONFORMANCE = Path(__file__).parents[3] / "bitstream_spec" / "conformance"
 PROBE = "from meshreel.render.gl.renderer import probe_opengl; print(probe_opengl())"
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import pycolmap
 import pytest
 import trimesh
+from programs import missing, program
 from stock_render import read_glb
-from tools import missing, program
 from true_scene import (
     CLIP,
     DOME_DISTANCE,
@@ -48,7 +48,7 @@ def glb(reel):
 
 def gltf_issues(path):
     if not (HERE / "node_modules").exists():
-        missing("the glTF validator: npm install --prefix tests/export")
+        missing("the glTF validator: npm install --prefix tests/viewing/exporter")
     found = json.loads(subprocess.check_output([program("node"), HERE / "validate.js", path]))
     return [issue for issue in found["messages"] if issue["severity"] <= 1]  # errors and warnings
 
