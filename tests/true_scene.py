@@ -8,7 +8,8 @@ from functools import cache
 import numpy as np
 
 from meshreel.bitstream import write_reel
-from meshreel.media.av1.svt import decode_av1, encode_av1
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import encode_av1
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, correction_for, predicted, stage_of_pictures
 from meshreel.render.raster import rasterize_mesh

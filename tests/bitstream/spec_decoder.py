@@ -11,7 +11,7 @@ import msgpack
 import numpy as np
 from made_scenes import CONFORMANCE
 
-from meshreel.media.av1.svt import decode_av1
+from meshreel.media.av1.dav1d import decode_av1
 from meshreel.scene.video import Av1Video, Size
 
 PAGES = {page.stem: page.read_text() for page in CONFORMANCE.parent.glob("*.md")}

@@ -15,9 +15,10 @@ from meshreel.bitstream.container import Chunk, Kind, write_container
 from meshreel.bitstream.description import Description, write_description
 from meshreel.bitstream.entropy import Encoder
 from meshreel.bitstream.fields import pack
-from meshreel.bitstream.obu import split_obus
+from meshreel.bitstream.obu import TEMPORAL_DELIMITER, split_obus
 from meshreel.bitstream.shots import join_parts, split_parts
-from meshreel.media.av1.svt import TEMPORAL_DELIMITER, decode_av1, ordinary_priority
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import ordinary_priority
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, PlainShot

@@ -20,7 +20,8 @@ from meshreel.bitstream.obu import split_obus
 from meshreel.decoder import stores
 from meshreel.decoder.between import camera_at
 from meshreel.decoder.drawing import Decoder
-from meshreel.media.av1.svt import decode_av1, encode_av1
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import encode_av1
 from meshreel.media.source import open_source
 from meshreel.media.y4m import write_y4m
 from meshreel.scene.camera import Cameras

@@ -12,7 +12,8 @@ from flat_scenes import SIZE, VIEWS, WALL, noise, same, sliding_path, walls
 from meshreel.decoder import textures
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import KEPT_A_LEVEL, TexturePictures
-from meshreel.media.av1.svt import decode_av1, encode_av1
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import encode_av1
 from meshreel.render import textures as layers
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, predicted, stage_of_pictures

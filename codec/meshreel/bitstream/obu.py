@@ -10,6 +10,7 @@ from meshreel.support.errors import FormatError
 MIN_CODED_SIDE = 64  # SVT-AV1 misbehaves on smaller pictures, so those are padded
 SEQUENCE_HEADER, FRAME_HEADER, TILE_GROUP, METADATA, FRAME, PADDING = 1, 3, 4, 5, 6, 15
 FRAME_STARTS = (FRAME_HEADER, FRAME)
+TEMPORAL_DELIMITER = b"\x12\x00"  # a file leaves these out
 ALLOWED_KINDS = (SEQUENCE_HEADER, FRAME_HEADER, TILE_GROUP, METADATA, FRAME, PADDING)
 HAS_SIZE = 2  # the only flag that an OBU's first byte may, and must, have
 MAX_SIZE_BYTES = 8

@@ -16,6 +16,7 @@ from meshreel.decoder.schedule import Schedule
 from meshreel.media.timing import Timeline, frame_rate
 from meshreel.media.writers.movie import SoundExcerpt
 from meshreel.media.writers.outputs import Video, check_video_output, write_video
+from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import psnr_of_errors, squared_error
 from meshreel.metrics.reference import Reference, open_reference
 from meshreel.scene.reel import PlainShot, Reel
@@ -79,7 +80,7 @@ def decode(
         notices += write_video(destination, video, overwrite=overwrite, inputs=inputs)
         if reference is not None:
             psnr = psnr_of_errors(errors, decoder.size).pooled
-            figures = replace(figures, jpeg_bytes=original.source.jpeg_bytes(), psnr=psnr)
+            figures = replace(figures, jpeg_bytes=jpeg_size(original.source), psnr=psnr)
     if rate and rate > mean_rate and any(isinstance(shot, PlainShot) for shot in reel.shots):
         notices += ("plain shots have no cameras in between: their frames are repeated",)
     ratio = compression_ratio(figures.jpeg_bytes, len(data), len(reel.sound.data) if reel.sound else 0)

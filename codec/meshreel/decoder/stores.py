@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack
 from threading import Lock
 
-from meshreel.media.av1.svt import decode_av1
+from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.frame_store import FrameStore, spool_file
 from meshreel.media.pictures import sample_count
 from meshreel.scene.video import Av1Video, Picture, Size

@@ -21,6 +21,7 @@ from meshreel.encoder.rate.goal import make_goal
 from meshreel.encoder.shots import split_shots
 from meshreel.media.pictures import pad_to_even, sample_count
 from meshreel.media.source import Source, open_source
+from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
 from meshreel.scene.reel import EncoderFigures, ModelShot, Reel
 from meshreel.scene.video import Size
@@ -96,7 +97,7 @@ def encode(
             video.frame_count,
             shown=video.format.size,
         )
-        reel = Reel(video.format, video.timing, (), EncoderFigures(video.jpeg_bytes(), 0.0), video.sound)
+        reel = Reel(video.format, video.timing, (), EncoderFigures(jpeg_size(video), 0.0), video.sound)
         goal = make_goal(
             quality, psnr, size, len(footage) * sample_count(video.format.size), header_bytes(reel)
         )

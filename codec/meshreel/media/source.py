@@ -12,25 +12,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
-import cv2
-import numpy as np
-
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
 from meshreel.media.frame_store import spool_file, spooling
-from meshreel.media.pictures import pad_to_even, to_rgb
 from meshreel.media.readers.clip import Clip
 from meshreel.media.readers.folder import read_folder
 from meshreel.media.readers.video_file import read_video
 from meshreel.media.sound import read_sound
 from meshreel.media.timing import even_timing, frame_rate
 from meshreel.media.y4m import read_y4m
-from meshreel.scene.video import Picture, Size, Sound, VideoFormat
+from meshreel.scene.video import Picture, Size, Sound
 from meshreel.support.errors import InputError
 from meshreel.support.files import PathLike, is_pipe, reading, shown
 from meshreel.support.progress import Progress
-from meshreel.support.threads import parallel_map
 
-JPEG_QUALITY = 75
 PIPE_BLOCK = 1 << 20
 
 
@@ -43,6 +37,7 @@ class Source:
         self.sound = sound
         self.notices = clip.notices
         self.frame_count = len(clip.frames)
+        self.own_jpeg_bytes = clip.own_jpeg_bytes
         self._clip = clip
 
     def __iter__(self) -> Iterator[Picture]:
@@ -52,12 +47,6 @@ class Source:
         """Return a frame at its true size, which may be odd. Safe to call from any thread."""
         return self._clip.frames.read(index)
 
-    def jpeg_bytes(self) -> int:
-        """Return the clip's size as JPEG frames: its own bytes where it came as JPEG."""
-        if self._clip.own_jpeg_bytes:
-            return self._clip.own_jpeg_bytes
-        return sum(parallel_map(lambda picture: len(as_jpeg(picture, self.format)), self))
-
     @cached_property
     def digest(self) -> str:
         """A SHA-256 of the frames' size and samples, in hexadecimal."""
@@ -66,17 +55,6 @@ class Source:
             for plane in picture:
                 digest.update(plane.data)
         return digest.hexdigest()
-
-
-def as_jpeg(picture: Picture, video_format: VideoFormat, quality: int = JPEG_QUALITY) -> bytes:
-    """Return a frame as a 4:2:0 JPEG file."""
-    width, height = picture.size
-    if video_format.full_range:
-        bgr = cv2.cvtColor(to_rgb(picture, video_format), cv2.COLOR_RGB2BGR)
-    else:  # always by BT.601, JPEG's own matrix, so that the samples are coded as they are
-        planar = np.concatenate(pad_to_even(picture), axis=None).reshape(-1, picture.size.even().width)
-        bgr = cv2.cvtColor(planar, cv2.COLOR_YUV2BGR_I420)[:height, :width]
-    return cv2.imencode(".jpg", bgr, [cv2.IMWRITE_JPEG_QUALITY, quality])[1].tobytes()
 
 
 @contextmanager

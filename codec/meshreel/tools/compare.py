@@ -6,6 +6,7 @@ from meshreel.bitstream import read_reel
 from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_bytes
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.renderers import RendererName
+from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
 from meshreel.metrics.reference import Reference, open_reference
 from meshreel.support.files import PathLike, check_output, write_whole
@@ -66,7 +67,7 @@ def _measure(decoder: Decoder, original: Reference, file_bytes: int, progress: P
     scene, count = decoder.reel, decoder.reel.frame_count
     decoded = reported(decoder.pictures(), "comparing", count, progress)
     psnr = measure_psnr(map(original.read, range(count)), decoded, decoder.size)
-    jpeg_bytes = original.source.jpeg_bytes()
+    jpeg_bytes = jpeg_size(original.source)
     sound_bytes = len(scene.sound.data) if scene.sound else 0
     return Comparison(
         bytes=file_bytes,

@@ -12,6 +12,7 @@ from PIL import Image
 
 import meshreel
 from meshreel.media.source import open_source
+from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.quality import measure_quality
 from meshreel.tools.bench.curves import bd_rate, bytes_needed
 from meshreel.tools.bench.measuring import peer_point
@@ -84,7 +85,7 @@ def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
 def test_sources_are_read_as_the_scorer_reads_them(shared, score, name):
     clip = shared / "footage" / name
     with open_source(clip) as source:
-        assert source.jpeg_bytes() == score.stored_anchors(clip)[clip.stem]["jpeg_bytes"]
+        assert jpeg_size(source) == score.stored_anchors(clip)[clip.stem]["jpeg_bytes"]
         for picture, frame in zip(source, score.read_frames(clip), strict=True):
             assert np.array_equal(np.concatenate(picture, axis=None), frame.to_ndarray().ravel())
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from meshreel.encoder.texture.update import with_descendants
-from meshreel.media.av1.svt import decode_av1, encode_av1_evenly
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import encode_av1_evenly
 from meshreel.media.spool import PictureSpool
 from meshreel.render.mapping import Stage
 from meshreel.render.predict import corrected, correction_for, predicted_from_layers, stage_of_pictures

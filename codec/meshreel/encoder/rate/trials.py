@@ -14,7 +14,8 @@ from meshreel.encoder.geometry.refine import shrunk
 from meshreel.encoder.rate.curve import Curve, Range
 from meshreel.encoder.rate.goal import Point
 from meshreel.encoder.texture.fit import Model
-from meshreel.media.av1.svt import decode_av1, encode_av1
+from meshreel.media.av1.dav1d import decode_av1
+from meshreel.media.av1.svt import encode_av1
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import StageRenderer
 from meshreel.render.resample import stretch

@@ -16,6 +16,7 @@ import meshreel
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.source import Source, open_source
+from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.quality import measure_quality
 from meshreel.scene.video import Picture
 from meshreel.support.errors import NoModelError, RateError
@@ -47,7 +48,7 @@ def bench_clip(clip: PathLike, mode: str, preset: str, progress: Progress | None
             frames=source.frame_count,
             width=source.format.size.width,
             height=source.format.size.height,
-            jpeg_bytes=source.jpeg_bytes(),
+            jpeg_bytes=jpeg_size(source),
             points=tuple(points),
             bd_rates=standings(points, SVT_AV1.name),
             notices=tuple(dict.fromkeys(notices)),

@@ -11,7 +11,7 @@ import numpy as np
 from meshreel.bitstream import Summary, summarize
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.pictures import to_rgb
-from meshreel.media.source import JPEG_QUALITY, as_jpeg
+from meshreel.metrics.jpeg import JPEG_QUALITY, as_jpeg
 from meshreel.metrics.reference import Reference
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.support.files import PathLike, shown
