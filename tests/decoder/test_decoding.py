@@ -208,7 +208,7 @@ def test_decoding_loads_no_analysis(reel):
     environment = {**os.environ, "PYTHONPROFILEIMPORTTIME": "1"}
     done = spawn("decode", reel, "-o", "-", "--renderer", "cpu", "--frames", 1, env=environment)
     assert done.returncode == 0 and b"meshreel.render.cpu" in done.stderr
-    for module in (b"meshreel.analysis", b"rigidfactor", b"scipy.optimize", b"scipy.spatial", b"matplotlib"):
+    for module in (b"meshreel.encoder", b"rigidfactor", b"scipy.optimize", b"scipy.spatial", b"matplotlib"):
         assert module not in done.stderr
 
 
