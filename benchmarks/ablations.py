@@ -16,10 +16,9 @@ from meshreel.encoder import pipeline as encoder
 from meshreel.encoder.geometry import meshing
 from meshreel.encoder.geometry.shape import DOME_FROM, Shape
 from meshreel.encoder.presets import PRESETS
-from meshreel.encoder.rate import forecast
-from meshreel.encoder.rate import trials as drafts
-from meshreel.encoder.rate.configurations import Plans
-from meshreel.encoder.rate.trial_encoders import ModelDrafter
+from meshreel.encoder.rate import forecast, trials
+from meshreel.encoder.rate.configurations import ConfigSpace
+from meshreel.encoder.rate.trial_encoders import ModelTrialEncoder
 from meshreel.encoder.texture import fit
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS
 
@@ -38,25 +37,25 @@ def flattened(shape: Shape) -> Shape:
 
 def flat_mesher(footage, shape, preset) -> meshing.Mesher:
     mesher = meshing.Mesher(footage, flattened(shape), preset)
-    mesher.mesh = lambda spacing, slope, _, make=mesher.mesh: make(
-        spacing, slope, 0
+    mesher.mesh = lambda spacing, rd_lambda, _, make=mesher.mesh: make(
+        spacing, rd_lambda, 0
     )  # or it would swell again
     return mesher
 
 
 def without_prediction() -> AbstractContextManager[object]:
-    allowed, first = Plans._allowed, Plans.first_views
+    allowed, first = ConfigSpace._allowed, ConfigSpace.first_views
     return patch.multiple(
-        Plans,
-        _allowed=lambda self, plan: plan.roots == plan.pictures and allowed(self, plan),
-        first_views=lambda self, layout: first(self, layout._replace(root_spacing=layout.spacing)),
+        ConfigSpace,
+        _allowed=lambda self, config: config.key_count == config.pictures and allowed(self, config),
+        first_views=lambda self, layout: first(self, layout._replace(key_spacing=layout.spacing)),
     )
 
 
-def without_solving(stage, footage, pictures, *arguments, solve=fit.solve_pictures, **named) -> None:
+def without_solving(geometry, footage, pictures, *arguments, solve=fit.solve_pictures, **named) -> None:
     """A view picture stays the frame that it was taken from. An atlas has no such start."""
-    if not hasattr(stage.mapping, "depth_tolerance"):
-        solve(stage, footage, pictures, *arguments, **named)
+    if not hasattr(geometry.mapping, "depth_tolerance"):
+        solve(geometry, footage, pictures, *arguments, **named)
 
 
 UNREFINED = {name: replace(preset, refine_steps=0, polish_steps=0) for name, preset in PRESETS.items()}
@@ -67,11 +66,13 @@ ANALYSIS_SWITCHES: dict[str, Switch] = {
 }
 SWITCHES: dict[str, Switch] = ANALYSIS_SWITCHES | {
     "depth": partial(patch.object, fit, "Mesher", flat_mesher),
-    "views": partial(patch.object, ModelDrafter, "starts", lambda self, slope: [self.plans.first_atlas()]),
+    "views": partial(
+        patch.object, ModelTrialEncoder, "starts", lambda self, rd_lambda: [self.configs.first_atlas()]
+    ),
     "prediction": without_prediction,
-    "update": partial(patch.object, drafts, "prepared", lambda stage, pictures, *_: pictures),
+    "update": partial(patch.object, trials, "prepared", lambda geometry, pictures, *_: pictures),
     "least-squares": partial(patch.object, fit, "solve_pictures", without_solving),
-    "frame-terms": partial(patch.object, fit, "EVERYTHING", np.arange(COLUMNS) < POSE_COLUMNS),
+    "warp-and-gain": partial(patch.object, fit, "EVERYTHING", np.arange(COLUMNS) < POSE_COLUMNS),
     "outlines": partial(patch.object, forecast, "TOOLS", ()),
 }
 

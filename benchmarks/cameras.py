@@ -26,7 +26,7 @@ from meshreel.media.source import open_source
 from meshreel.scene.camera import project
 from meshreel.scene.video import VideoFormat
 from meshreel.support.arrays import Floats
-from rigidfactor.perspective.adjustment import Free, adjust
+from rigidfactor.perspective.adjustment import Free, adjust_bundle
 from rigidfactor.perspective.bundle import triangulate
 from rigidfactor.perspective.window import blank_bundle
 
@@ -117,20 +117,20 @@ def track_error_px(footage: Footage, poses: Floats, focal: float) -> float:
     )
     for scale in (5 * greys.pixel, greys.pixel):
         free = Free.SHIFTS | Free.POINTS | Free.FOCAL | Free.STRETCH | Free.RADIAL
-        bundle = adjust(bundle, seen, scale, free, iterations=50)
+        bundle = adjust_bundle(bundle, seen, scale, free, iterations=50)
     return float(np.median(bundle.errors(seen))) * max(footage.size) / 2
 
 
 def draw_depths(footage: Footage, found: Reconstruction, path: Path) -> None:
     """Mark the middle key frame's points, from red for the nearest to blue: inside out, they would swap."""
-    keys = np.unique(found.sightings[:, 0])
+    keys = np.unique(found.observations[:, 0])
     frame = int(keys[len(keys) // 2])
-    points = found.points[found.sightings[found.sightings[:, 0] == frame, 1]]
+    points = found.points[found.observations[found.observations[:, 0] == frame, 1]]
     seen, scale = project(points, found.cameras[frame], footage.size), DRAWN_SIDE / max(footage.size)
     picture = cv2.cvtColor(cv2.resize(footage[frame].y, None, fx=scale, fy=scale), cv2.COLOR_GRAY2BGR)
     pixels = (seen[:, :2] / seen[:, 2:] * DRAWN_SIDE + scale * np.array(footage.size)) / 2
-    nearness = np.argsort(np.argsort(-seen[:, 2])) * 255 // len(seen)
-    colours = cv2.applyColorMap(nearness.astype(np.uint8), cv2.COLORMAP_JET).reshape(-1, 3)
+    inverse_depth = np.argsort(np.argsort(-seen[:, 2])) * 255 // len(seen)
+    colours = cv2.applyColorMap(inverse_depth.astype(np.uint8), cv2.COLORMAP_JET).reshape(-1, 3)
     for pixel, colour in zip(pixels.astype(int).tolist(), colours.tolist(), strict=True):
         cv2.circle(picture, pixel, 3, colour, cv2.FILLED)
     path.parent.mkdir(parents=True, exist_ok=True)
@@ -221,7 +221,7 @@ def length(clip: Path, counts: tuple[int, ...]) -> None:
             found, _, cpu = timed(partial(reconstruct, forth_and_back(footage, count)))
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts kilobytes
             click.echo(
-                f"| {count:,} | {len(np.unique(found.sightings[:, 0]))} | {found.merged_tracks:,} "
+                f"| {count:,} | {len(np.unique(found.observations[:, 0]))} | {found.merged_tracks:,} "
                 f"| {found.error_px:.2f} | {cpu:.1f} | {peak:.0f} |"
             )
 

@@ -16,10 +16,10 @@ from meshreel.bitstream import read_reel, write_reel
 from meshreel.bitstream.container import VERSION, Chunk, read_container, write_container
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.av1.svt import encode_av1
-from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath, Term
+from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath, WarpGain
 from meshreel.scene.model import AtlasMapping, Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, PlainShot, Reel, Shot
-from meshreel.scene.temporal_layers import picture_levels
+from meshreel.scene.temporal_layers import temporal_layers
 from meshreel.scene.video import Av1Video, Picture, Size, Timing, VideoFormat
 
 FOLDER = Path(__file__).parent / "conformance"
@@ -74,14 +74,14 @@ def tangle() -> Mesh:
     return replace(mesh, lattice=lattice, faces=np.concatenate([mesh.faces, extra]))
 
 
-def path(frame_count: int, terms: dict[Term, float] | None = None) -> CameraPath:
+def path(frame_count: int, warp_gain: dict[WarpGain, float] | None = None) -> CameraPath:
     """A shaky drift. Each term goes from its size here to about the opposite."""
     random = np.random.default_rng(frame_count)
     codes, steps = np.zeros((frame_count, COLUMNS), np.int32), np.zeros(COLUMNS, np.float32)
     drift = 30 * np.sin(np.arange(frame_count)[:, None] / 5 + np.arange(POSE_COLUMNS))
     codes[:, :POSE_COLUMNS] = drift + random.integers(-9, 10, (frame_count, 1)) * [1, 2, 0, -3, 1, 0]
     steps[:POSE_COLUMNS] = 2.0**-11, 2.0**-11, 2.0**-10, 1.5e-3, 5e-4, 2.0**-11
-    for term, size in (terms or {}).items():
+    for term, size in (warp_gain or {}).items():
         values = np.linspace(8, -8, frame_count).round() + random.integers(-2, 3, frame_count)
         codes[:, POSE_COLUMNS + term], steps[POSE_COLUMNS + term] = np.diff(values, prepend=0), size / 8
     return CameraPath(1.25, 2.0, steps, codes)
@@ -94,15 +94,15 @@ def view_shot(frame_count: int = 6) -> ModelShot:
     return ModelShot(ring_on_floor(), path(frame_count), mapping, Borders(), picture_frames, texture)
 
 
-def predicted_shot(picture_frames: list[int], roots: int, size: Size) -> ModelShot:
-    """The first level's corrections are large enough to run into both clamps."""
-    levels = picture_levels(len(picture_frames), roots)
-    corrections = tuple(pictures(size, len(level), 100 >> depth) for depth, level in enumerate(levels))
+def predicted_shot(picture_frames: list[int], key_count: int, size: Size) -> ModelShot:
+    """The first temporal layer's residuals are large enough to run into both clamps."""
+    layers = temporal_layers(len(picture_frames), key_count)
+    residuals = tuple(pictures(size, len(layer), 100 >> depth) for depth, layer in enumerate(layers))
     return replace(
         view_shot(picture_frames[-1] + 1),
         picture_frames=np.array(picture_frames),
-        pictures=pictures(size, roots),
-        corrections=corrections,
+        pictures=pictures(size, key_count),
+        residuals=residuals,
     )
 
 
@@ -144,8 +144,10 @@ def with_unknown_chunk(data: bytes) -> bytes:
 
 
 def streams() -> dict[str, bytes]:
-    sizes = dict.fromkeys(Term, 0.125) | dict.fromkeys((Term.LIFT_Y, Term.LIFT_U, Term.LIFT_V), 12.0)
-    sizes |= dict.fromkeys((Term.BLUR_X, Term.BLUR_Y, Term.BLUR_XY), 0.75)
+    sizes = dict.fromkeys(WarpGain, 0.125) | dict.fromkeys(
+        (WarpGain.OFFSET_Y, WarpGain.OFFSET_U, WarpGain.OFFSET_V), 12.0
+    )
+    sizes |= dict.fromkeys((WarpGain.BLUR_X, WarpGain.BLUR_Y, WarpGain.BLUR_XY), 0.75)
     bars = Borders(6, 3, 5, 8)
     no_mesh = Mesh(np.zeros((0, 3), np.int32), 1.0, np.zeros((0, 3), np.int32))
     uneven = predicted_shot([0, 1, 3, 6, 7, 8, 11], 2, Size(48, 40))
@@ -171,7 +173,9 @@ def streams() -> dict[str, bytes]:
         "borders": reel(replace(view_shot(), borders=bars), replace(atlas_shot(), borders=bars)),
         "backdrop": reel(replace(view_shot(), mesh=no_mesh)),
         "tangle": reel(replace(view_shot(), mesh=tangle())),
-        "long_path": reel(replace(view_shot(80), path=path(80, {Term.GAIN: 0.125, Term.ZOOM: 0.0625}))),
+        "long_path": reel(
+            replace(view_shot(80), path=path(80, {WarpGain.GAIN: 0.125, WarpGain.ZOOM: 0.0625}))
+        ),
         "several_shots": several_shots(),
     }
     files = {name: write_reel(scene) for name, scene in reels.items()}

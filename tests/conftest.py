@@ -9,7 +9,7 @@ from meshreel.encoder.presets import PRESETS
 
 # Every stage still runs, on less. Most of a short clip's time does not shrink with its length.
 LIGHT_EFFORT = {
-    "anchors": 8,
+    "reference_views": 8,
     "depth_pixels": 8000,
     "vertices": 500,
     "refine_pixels": (10_000, 40_000),

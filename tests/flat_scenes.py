@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from meshreel.render.cpu import StageRenderer
-from meshreel.render.mapping import Stage
+from meshreel.render.cpu import GeometryRenderer
+from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders
@@ -33,13 +33,13 @@ def sliding_path(frame_count, pixels):
     return CameraPath(1.0, 1.0, steps, codes)
 
 
-def stage(mesh, picture_frames, pixels=0, mapping=VIEWS, bars=(), picture_size=SIZE):
+def geometry(mesh, picture_frames, pixels=0, mapping=VIEWS, bars=(), picture_size=SIZE):
     cameras = sliding_path(picture_frames[-1] + 3, pixels).cameras()
-    return Stage(mesh, cameras, mapping, Borders(*bars), np.array(picture_frames), picture_size, SIZE)
+    return ShotGeometry(mesh, cameras, mapping, Borders(*bars), np.array(picture_frames), picture_size, SIZE)
 
 
-def drawn(stage, pictures, frame):
-    return StageRenderer(stage, pictures).draw(stage.cameras[frame], frame)
+def drawn(geometry, pictures, frame):
+    return GeometryRenderer(geometry, pictures).draw(geometry.cameras[frame], frame)
 
 
 def plane_shapes(size):

@@ -10,13 +10,13 @@ import numpy as np
 from meshreel.bitstream import write_reel
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1
-from meshreel.render.mapping import Stage
-from meshreel.render.predict import corrected, correction_for, predicted, stage_of_pictures
+from meshreel.render.mapping import ShotGeometry
+from meshreel.render.predict import geometry_of_pictures, predicted, reconstructed, residual_for
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import COLUMNS, CameraPath, moved
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mesh, ViewMapping
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, PlainShot, Reel
-from meshreel.scene.temporal_layers import picture_levels
+from meshreel.scene.temporal_layers import temporal_layers
 from meshreel.scene.video import Picture, Size, Timing, VideoFormat
 from meshreel_samples.clip import FOCAL, FRAME_RATE, CubeClip
 from meshreel_samples.room import BOXES, FACE_AXES, ROOM
@@ -74,16 +74,16 @@ def view_shot():
 
 @cache
 def predicted_shot():
-    """The same views, but only the first and the last are roots."""
+    """The same views, but only the first and the last are key pictures."""
     wanted = [source_frame(frame) for frame in KEY_FRAMES.tolist()]
     shot = replace(view_shot(), pictures=encode_av1([wanted[0], wanted[-1]], crf=16, preset=10))
-    stage = stage_of_pictures(Stage.of(shot, SIZE))
+    geometry = geometry_of_pictures(ShotGeometry.of(shot, SIZE))
     made = dict(zip((0, len(wanted) - 1), decode_av1(shot.pictures), strict=True))
-    for (between,) in picture_levels(len(wanted), 2):
-        prediction = predicted(stage, between, made[between.earlier], made[between.later])
-        video = encode_av1([correction_for(prediction, wanted[between.picture])], crf=16, preset=10)
-        made[between.picture] = corrected(prediction, next(decode_av1(video)))
-        shot = replace(shot, corrections=(*shot.corrections, video))
+    for (between,) in temporal_layers(len(wanted), 2):
+        prediction = predicted(geometry, between, made[between.earlier], made[between.later])
+        video = encode_av1([residual_for(prediction, wanted[between.picture])], crf=16, preset=10)
+        made[between.picture] = reconstructed(prediction, next(decode_av1(video)))
+        shot = replace(shot, residuals=(*shot.residuals, video))
     return shot
 
 

@@ -84,7 +84,7 @@ def cube(random: Generator) -> Scene:
 def interrupted(random: Generator, others_complete: bool = False) -> Scene:
     """30 frames and 40 points, 15 of them interrupted: 60 by 55, with 53.9% of the entries known.
 
-    The paper does not say where the 310 missing sightings lie. By default every point misses 7 or 8 frames,
+    The paper does not say where the 310 missing ones lie. By default every point misses 7 or 8 frames,
     the 25 unbroken ones at the start or the end. With `others_complete` the 15 miss 20 or 21 each.
     """
     truth = orbit(random.uniform(-1, 1, (40, 3)) * [42, 55, 42], frames=30, degrees=360)

@@ -79,7 +79,7 @@ def _drawing_rate(reel: Reel) -> float:
     shot, size = reel.shots[0], reel.format.size.even()
     assert isinstance(shot, ModelShot)
     renderer = CpuRenderer(shot, TexturePictures(shot, size, False), size)
-    cameras, time_shown = renderer.stage.cameras, shot.frame_count / 2 + 0.5
+    cameras, time_shown = renderer.geometry.cameras, shot.frame_count / 2 + 0.5
     frames = np.linspace(0, len(cameras) - 1, DRAWN_FRAMES).astype(int)
     return DRAWN_FRAMES / _least(
         lambda: list(parallel_map(lambda frame: renderer.draw(cameras[frame], time_shown), frames))

@@ -40,7 +40,7 @@ def source_decoded_and_mesh(source, reel):
         original = to_rgb(video.read(FRAME), video.format)
     shot, mesh = scene.shots[0], decoded.copy()
     renderer = CpuRenderer(shot, TexturePictures(shot, scene.format.size), scene.format.size)
-    draw_wireframe(mesh, renderer.rasterize(renderer.stage.cameras[FRAME]))
+    draw_wireframe(mesh, renderer.rasterize(renderer.geometry.cameras[FRAME]))
     sheet = Image.fromarray(np.hstack([original, decoded, mesh])).resize(
         (1440, 360), Image.Resampling.LANCZOS
     )

@@ -29,7 +29,7 @@ def with_header(data, change):
 
 def mutated(data, random, mutate):
     """Pass one part of a file through `mutate`, and repair the lengths and checksums around it."""
-    target = random.choice(["header", "description", "chunk", "mesh", "mesh", "cameras", "mapping", "level"])
+    target = random.choice(["header", "description", "chunk", "mesh", "mesh", "cameras", "mapping", "layer"])
     if target == "header":
         return with_header(data, mutate)
     description, chunks = unpacked(data)
@@ -41,11 +41,11 @@ def mutated(data, random, mutate):
         chunks[index] = replace(chunk, payload=mutate(chunk.payload))
     else:
         parts = split_parts(chunk)
-        if target == "level":
-            videos = [parts.pictures, *parts.corrections]
-            level = random.randrange(len(videos))
-            videos[level] = replace(videos[level], data=mutate(videos[level].data))
-            parts = replace(parts, pictures=videos[0], corrections=tuple(videos[1:]))
+        if target == "layer":
+            videos = [parts.pictures, *parts.residuals]
+            layer = random.randrange(len(videos))
+            videos[layer] = replace(videos[layer], data=mutate(videos[layer].data))
+            parts = replace(parts, pictures=videos[0], residuals=tuple(videos[1:]))
         else:
             parts = replace(parts, **{target: mutate(getattr(parts, target))})
         chunks[index] = join_parts(parts, True, chunk.frame_count)

@@ -58,7 +58,7 @@ def new_decoder(width, height):
     """Return the specification's functions, with fresh variables."""
     spec = Record(**NOTATION, W=width, H=height, s=SimpleNamespace(), contexts={}, weights={})
     vars(spec).update(
-        points=[], levels=[], faces=[], front=[], filled=defaultdict(int), seen=defaultdict(list)
+        points=[], layers=[], faces=[], front=[], filled=defaultdict(int), seen=defaultdict(list)
     )
     for page in PAGES:
         exec(_compiled(page), vars(spec))
@@ -126,35 +126,35 @@ def _cameras(spec, data, frame_count):
     cameras, pose = [], np.eye(3, 4).tolist()
     for frame in range(frame_count):
         pose = spec.moved(pose, [codes[i][frame] * steps[i] for i in range(6)], pivot_depth)
-        terms = {name: sum(codes[i][: frame + 1]) * steps[i] for i, name in enumerate(TERMS, start=6)}
-        cameras.append(Record(pose=pose, focal=focal, **terms))
+        warp_gain = {name: sum(codes[i][: frame + 1]) * steps[i] for i, name in enumerate(TERMS, start=6)}
+        cameras.append(Record(pose=pose, focal=focal, **warp_gain))
     return cameras
 
 
 def _modelled(spec, payload, frame_count):
-    (width, height, count, root_count, face_count, vertex_count, mesh, path, mapped), rest = take(payload, 9)
-    levels = spec.picture_levels(count, root_count)
-    streams, data = take(rest, len(levels))
+    (width, height, count, key_count, face_count, vertex_count, mesh, path, mapped), rest = take(payload, 9)
+    layers = spec.temporal_layers(count, key_count)
+    streams, data = take(rest, len(layers))
     step, _ = begin(spec, mesh).decode_mesh(face_count, vertex_count)
     spec.world_points = [point * step for point in spec.points]
     cameras = _cameras(spec, path, frame_count)
     times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
-    numbers = spec.root_pictures(count, root_count)
-    roots = dict(zip(numbers, _pictures(width, height, root_count, data), strict=True))
+    numbers = spec.key_pictures(count, key_count)
+    keys = dict(zip(numbers, _pictures(width, height, key_count, data), strict=True))
     others = {
-        numbers[1]: (numbers, correction)
-        for level, stream in zip(levels, streams, strict=True)
-        for numbers, correction in zip(level, _pictures(width, height, len(level), stream), strict=True)
+        numbers[1]: (numbers, residual)
+        for layer, stream in zip(layers, streams, strict=True)
+        for numbers, residual in zip(layer, _pictures(width, height, len(layer), stream), strict=True)
     }
 
     def planes(number):
-        if number in roots:
-            return roots[number]
-        numbers, correction = others[number]
+        if number in keys:
+            return keys[number]
+        numbers, residual = others[number]
         parents = picture(numbers[0]), picture(numbers[2])
         prediction = spec.predicted(mapping, cameras[times[number]], numbers, *parents, width, height)
-        pairs = zip(prediction, correction, strict=True)
-        return [np.vectorize(spec.corrected)(*pair).tolist() for pair in pairs]
+        pairs = zip(prediction, residual, strict=True)
+        return [np.vectorize(spec.reconstructed)(*pair).tolist() for pair in pairs]
 
     @cache
     def picture(number):
@@ -173,9 +173,9 @@ def _modelled(spec, payload, frame_count):
 
         def finished(plane, shift, x, y):
             if plane == 0:
-                return spec.finished_luma(mixed[0], x, y, camera)
-            lift = camera.lift_u if plane == 1 else camera.lift_v
-            return spec.finished_chroma(mixed[plane][y >> shift][x >> shift], lift, camera)
+                return spec.postprocessed_luma(mixed[0], x, y, camera)
+            offset = camera.offset_u if plane == 1 else camera.offset_v
+            return spec.postprocessed_chroma(mixed[plane][y >> shift][x >> shift], offset, camera)
 
         return _planes(spec, finished)
 

@@ -47,7 +47,7 @@ def test_stream_decodes_to_its_hash(name, threads):
     assert digest.hexdigest() == HASHES[name]
 
 
-def test_corrections_run_into_both_clamps():
+def test_residuals_run_into_both_clamps():
     reel = read_reel(conformance("predicted"))
     luma = TexturePictures(reel.shots[0], reel.format.size)[3].y
     assert min((luma == 0).sum(), (luma == 255).sum()) > 20

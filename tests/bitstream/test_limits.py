@@ -96,31 +96,33 @@ def test_frames_that_the_header_cannot_hold_are_refused(frames, message):
     )
 
 
-def claiming(pictures, roots, frames, rest):
+def claiming(pictures, key_count, frames, rest):
     """A file of one modelled shot with tiny pictures, no faces, and empty parts."""
-    payload = pack(2, 2, pictures, roots, 0, 0, b"", b"", b"") + rest
+    payload = pack(2, 2, pictures, key_count, 0, 0, b"", b"", b"") + rest
     timing = Timing(Fraction(1, 30), 0, ((frames, 1),))
     description = write_description(Description(VideoFormat(FRAME), EncoderFigures(0, 0.0), timing))
     return write_container(description, [Chunk(Kind.MODEL_SHOT, frames, payload)])
 
 
 @pytest.mark.parametrize(
-    ("pictures", "roots", "frames", "rest", "message"),
+    ("pictures", "key_count", "frames", "rest", "message"),
     [
         (2**62, 2, 9, b"", "picture count"),
         (2**24, 2, 2**24, b"", "count of modelled frames"),
         (2**16, 2, 2**16, pack(b"") * 16, "pictures in so few bytes is 65536"),
-        (5, 0, 9, bytes(9), "root count is 0"),
-        (5, 1, 9, bytes(9), "root count is 1"),
-        (5, 6, 9, bytes(9), "root count is 6"),
-        (5, 2**62, 9, bytes(9), "root count"),
-        (5, 2, 9, pack(bytes(9)), "corrections is cut short"),
-        (5, 2, 9, bytes(9), "corrections is no byte string"),
-        (5, 2, 9, b"\xc6\x7f\xff\xff\xff", "corrections is cut short"),
+        (5, 0, 9, bytes(9), "key picture count is 0"),
+        (5, 1, 9, bytes(9), "key picture count is 1"),
+        (5, 6, 9, bytes(9), "key picture count is 6"),
+        (5, 2**62, 9, bytes(9), "key picture count"),
+        (5, 2, 9, pack(bytes(9)), "residuals is cut short"),
+        (5, 2, 9, bytes(9), "residuals is no byte string"),
+        (5, 2, 9, b"\xc6\x7f\xff\xff\xff", "residuals is cut short"),
     ],
 )
-def test_counts_of_pictures_and_roots_that_cannot_be_are_refused(pictures, roots, frames, rest, message):
-    data = claiming(pictures, roots, frames, rest)
+def test_counts_of_pictures_and_key_pictures_that_cannot_be_are_refused(
+    pictures, key_count, frames, rest, message
+):
+    data = claiming(pictures, key_count, frames, rest)
     assert_refused_cheaply(data, f"shot 1 .*{message}")
     with pytest.raises(FormatError, match=message):
         summarize(data)
@@ -133,21 +135,21 @@ def test_the_most_pictures_that_a_shot_may_claim_take_little_memory_to_refuse():
 
 
 @pytest.mark.parametrize("order", [(0, 1), (0, 1, 2, 2), (1, 0, 2)])
-def test_corrections_that_are_not_one_a_level_are_not_written(predicted, order):
-    corrections = tuple(predicted.corrections[level] for level in order)
+def test_residuals_that_are_not_one_a_temporal_layer_are_not_written(predicted, order):
+    residuals = tuple(predicted.residuals[layer] for layer in order)
     with pytest.raises(FormatError, match="count of picture frames"):
-        write_reel(reel_of(replace(predicted, corrections=corrections)))
+        write_reel(reel_of(replace(predicted, residuals=residuals)))
 
 
-def test_a_level_that_shows_another_count_of_pictures_is_named(predicted):
-    first, second, third = predicted.corrections
-    corrections = first, replace(second, data=first.data), third
-    with pytest.raises(FormatError, match="corrections of level 2: the AV1 stream shows 1 pictures, not 2"):
-        write_reel(reel_of(replace(predicted, corrections=corrections)))
+def test_a_temporal_layer_that_shows_another_count_of_pictures_is_named(predicted):
+    first, second, third = predicted.residuals
+    residuals = first, replace(second, data=first.data), third
+    with pytest.raises(FormatError, match="residuals of layer 2: the AV1 stream shows 1 pictures, not 2"):
+        write_reel(reel_of(replace(predicted, residuals=residuals)))
 
 
-def test_an_atlas_may_have_no_corrections(shot, predicted):
-    with pytest.raises(FormatError, match="an atlas has corrections"):
+def test_an_atlas_may_have_no_residuals(shot, predicted):
+    with pytest.raises(FormatError, match="an atlas has residuals"):
         write_reel(reel_of(replace(predicted, mesh=shot.mesh, mapping=shot.mapping)))
 
 

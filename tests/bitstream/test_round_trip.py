@@ -14,7 +14,7 @@ from meshreel.bitstream.obu import split_obus
 from meshreel.bitstream.reel import header_bytes
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.reel import EncoderFigures
-from meshreel.scene.temporal_layers import picture_levels
+from meshreel.scene.temporal_layers import temporal_layers
 from meshreel.scene.video import Size, Sound, Timing, VideoFormat
 
 
@@ -89,10 +89,10 @@ def test_any_reel_round_trips(seed, plain):
 
 
 @pytest.mark.parametrize("seed", range(24))
-def test_any_count_of_pictures_and_roots_round_trips(seed, plain):
+def test_any_count_of_pictures_and_key_pictures_round_trips(seed, plain):
     rng = np.random.default_rng(seed)
     count = seed + 1
-    roots = int(rng.integers(min(count, 2), count + 1))
+    key_count = int(rng.integers(min(count, 2), count + 1))
     sequence_header = plain.pictures.data[: next(split_obus(plain.pictures.data)).end]
 
     def video(length):
@@ -100,16 +100,16 @@ def test_any_count_of_pictures_and_roots_round_trips(seed, plain):
         frames = b"".join(bytes([0x1A, 1, 0x80 | rng.integers(128)]) for _ in range(length))
         return replace(plain.pictures, count=length, data=sequence_header + frames)
 
-    corrections = tuple(video(len(level)) for level in picture_levels(count, roots))
+    residuals = tuple(video(len(layer)) for layer in temporal_layers(count, key_count))
     shot = model_shot(rng, any_mesh(rng), 30, video(count), atlas=False)
-    shot = replace(shot, pictures=video(roots), corrections=corrections)
+    shot = replace(shot, pictures=video(key_count), residuals=residuals)
     data = write_reel(reel_of(shot))
     (back,) = read_reel(data).shots
-    assert (back.pictures, back.corrections) == (shot.pictures, corrections)
+    assert (back.pictures, back.residuals) == (shot.pictures, residuals)
     assert np.array_equal(back.picture_frames, shot.picture_frames)
     summary = summarize(data)
     assert summary.texture_pictures == count
-    assert summary.bytes_by_part["pictures"] == sum(len(one.data) for one in (shot.pictures, *corrections))
+    assert summary.bytes_by_part["pictures"] == sum(len(one.data) for one in (shot.pictures, *residuals))
 
 
 def test_a_lossless_file_stores_the_highest_psnr(plain):

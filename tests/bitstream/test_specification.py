@@ -10,7 +10,7 @@ from meshreel.bitstream import read_reel
 from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
 from meshreel.decoder.drawing import Decoder
 from meshreel.render.inpaint import fill_unseen
-from meshreel.scene.temporal_layers import picture_levels, root_pictures
+from meshreel.scene.temporal_layers import key_pictures, temporal_layers
 from meshreel.scene.video import Size
 
 
@@ -63,9 +63,9 @@ def test_the_pseudocode_fills_the_same_holes(seed):
 def test_the_pseudocode_orders_the_pictures_alike():
     spec = new_decoder(2, 2)
     for count in range(1, 50):
-        for roots in range(min(count, 2), count + 1):
-            assert spec.root_pictures(count, roots) == root_pictures(count, roots)
-            assert spec.picture_levels(count, roots) == picture_levels(count, roots)
+        for key_count in range(min(count, 2), count + 1):
+            assert spec.key_pictures(count, key_count) == key_pictures(count, key_count)
+            assert spec.temporal_layers(count, key_count) == temporal_layers(count, key_count)
 
 
 @pytest.mark.parametrize("seed", range(20))

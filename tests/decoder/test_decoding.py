@@ -144,7 +144,7 @@ def test_a_program_that_ends_in_mid_clip_prints_nothing(reel):
 
 def test_cameras_between_frames_follow_the_path():
     cameras = true_path().cameras()
-    every_other = Cameras(cameras.camera_from_world[::2], cameras.focal, cameras.terms[::2])
+    every_other = Cameras(cameras.camera_from_world[::2], cameras.focal, cameras.warp_gain[::2])
     for frame in range(1, CLIP.frames - 1, 2):
         true = cameras.camera_from_world[frame]
         error = np.abs(camera_at(every_other, frame / 2).camera_from_world - true).max()
@@ -229,13 +229,13 @@ def test_salvage_writes_the_intact_shots_at_their_own_times(reel, scene):
     assert not reel.with_name("no.y4m").exists()
 
 
-def test_a_correction_that_does_not_decode_is_found_without_drawing(reel, scene):
+def test_a_residual_that_does_not_decode_is_found_without_drawing(reel, scene):
     *others, shot = scene.shots
-    coarse, fine = shot.corrections
+    coarse, fine = shot.residuals
     # The frame's header survives, but not its tiles.
     header, frame = split_obus(fine.data)
     cut = fine.data[: header.end + 1] + b"\x04" + fine.data[frame.payload : frame.payload + 4]
-    shot = replace(shot, corrections=(coarse, replace(fine, data=cut)))
+    shot = replace(shot, residuals=(coarse, replace(fine, data=cut)))
     reel.write_bytes(write_reel(replace(scene, shots=(*others, shot))))
     assert "frames 31 to 55: the AV1 pictures are damaged" in refusal("verify", reel)
     assert "AV1 pictures are damaged" in refusal(

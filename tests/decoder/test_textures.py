@@ -11,20 +11,20 @@ from flat_scenes import SIZE, VIEWS, WALL, noise, same, sliding_path, walls
 
 from meshreel.decoder import textures
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import KEPT_A_LEVEL, TexturePictures
+from meshreel.decoder.textures import KEPT_A_LAYER, TexturePictures
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1
-from meshreel.render import textures as layers
-from meshreel.render.mapping import Stage
-from meshreel.render.predict import corrected, predicted, stage_of_pictures
+from meshreel.render import textures as texture_cache
+from meshreel.render.mapping import ShotGeometry
+from meshreel.render.predict import geometry_of_pictures, predicted, reconstructed
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, Reel
-from meshreel.scene.temporal_layers import picture_levels, root_pictures
+from meshreel.scene.temporal_layers import key_pictures, temporal_layers
 from meshreel.scene.video import Picture, Timing, VideoFormat
 from meshreel.support.errors import FormatError
 from meshreel.support.threads import limited_threads
 
-COUNT, ROOTS = 120, 3
-LEVELS = picture_levels(COUNT, ROOTS)
+COUNT, KEY_COUNT = 120, 3
+LAYERS = temporal_layers(COUNT, KEY_COUNT)
 
 
 @pytest.fixture(scope="module")
@@ -32,21 +32,21 @@ def shot():
     def video(count):
         return encode_av1((Picture(*(96 + p // 4 for p in noise((count, i)))) for i in range(count)), 30, 10)
 
-    mesh, corrections = walls(WALL, (-40, 10, 20, 30, 1)), tuple(video(len(level)) for level in LEVELS)
+    mesh, residuals = walls(WALL, (-40, 10, 20, 30, 1)), tuple(video(len(layer)) for layer in LAYERS)
     return ModelShot(
-        mesh, sliding_path(COUNT, 1), VIEWS, Borders(), np.arange(COUNT), video(ROOTS), corrections
+        mesh, sliding_path(COUNT, 1), VIEWS, Borders(), np.arange(COUNT), video(KEY_COUNT), residuals
     )
 
 
 @pytest.fixture(scope="module")
 def expected(shot):
-    """All pictures, made level by level and held at once."""
-    stage = stage_of_pictures(Stage.of(shot, SIZE))
-    made = dict(zip(root_pictures(COUNT, ROOTS), decode_av1(shot.pictures), strict=True))
-    for level, video in zip(LEVELS, shot.corrections, strict=True):
-        for between, correction in zip(level, decode_av1(video), strict=True):
-            prediction = predicted(stage, between, made[between.earlier], made[between.later])
-            made[between.picture] = corrected(prediction, correction)
+    """All pictures, made layer by layer and held at once."""
+    geometry = geometry_of_pictures(ShotGeometry.of(shot, SIZE))
+    made = dict(zip(key_pictures(COUNT, KEY_COUNT), decode_av1(shot.pictures), strict=True))
+    for layer, video in zip(LAYERS, shot.residuals, strict=True):
+        for between, residual in zip(layer, decode_av1(video), strict=True):
+            prediction = predicted(geometry, between, made[between.earlier], made[between.later])
+            made[between.picture] = reconstructed(prediction, residual)
     return made
 
 
@@ -57,15 +57,15 @@ def reel_of(shot):
 
 @pytest.fixture
 def made(monkeypatch):
-    """Weak references to the luma of every picture that gets corrected."""
+    """Weak references to the luma of every picture that gets reconstructed."""
     references = []
 
     def watched(*pair):
-        picture = corrected(*pair)
+        picture = reconstructed(*pair)
         references.append(weakref.ref(picture.y))
         return picture
 
-    monkeypatch.setattr(textures, "corrected", watched)
+    monkeypatch.setattr(textures, "reconstructed", watched)
     return references
 
 
@@ -88,18 +88,18 @@ def test_they_are_a_sequence(shot, expected):
 
 
 @pytest.mark.parametrize("threads", [1, 4])
-def test_playing_makes_each_picture_once_and_holds_a_few_a_level(shot, made, threads, monkeypatch):
+def test_playing_makes_each_picture_once_and_holds_a_few_a_temporal_layer(shot, made, threads, monkeypatch):
     monkeypatch.setattr(textures, "Shelf", None)  # nothing may be put by
     with limited_threads(threads):
         for _ in Decoder(reel_of(shot)).pictures():
             held = sum(reference() is not None for reference in made)
-            assert held <= (KEPT_A_LEVEL + threads + 1) * len(LEVELS)
-    assert len(made) == COUNT - ROOTS
+            assert held <= (KEPT_A_LAYER + threads + 1) * len(LAYERS)
+    assert len(made) == COUNT - KEY_COUNT
 
 
-def test_frames_and_predictions_share_their_layers(shot, monkeypatch):
-    calls, doubled = [], layers.doubled
-    monkeypatch.setattr(layers, "doubled", lambda picture: calls.append(1) or doubled(picture))
+def test_frames_and_predictions_share_their_textures(shot, monkeypatch):
+    calls, doubled = [], texture_cache.doubled
+    monkeypatch.setattr(texture_cache, "doubled", lambda picture: calls.append(1) or doubled(picture))
     with limited_threads(1):
         assert len(list(Decoder(reel_of(shot)).pictures())) == COUNT
     assert COUNT <= len(calls) < 1.5 * COUNT
@@ -109,21 +109,21 @@ def test_seeking_makes_no_picture_twice(shot, made):
     decoder = Decoder(reel_of(shot))
     for frame in np.random.default_rng(2).permutation(2 * COUNT) // 2:
         decoder.picture(frame)
-    assert len(made) == COUNT - ROOTS
+    assert len(made) == COUNT - KEY_COUNT
 
 
-def test_a_seek_to_any_pair_makes_at_most_one_picture_a_level(shot, made):
+def test_a_seek_to_any_pair_makes_at_most_one_picture_a_temporal_layer(shot, made):
     pictures = TexturePictures(shot, SIZE)
     for index in np.random.default_rng(1).permutation(COUNT - 1).tolist():
         made.clear()
         pictures[index], pictures[index + 1]
-        assert len(made) <= len(LEVELS)
+        assert len(made) <= len(LAYERS)
 
 
-def test_a_damaged_level_fails_every_time_and_spares_the_coarser(shot, expected):
-    *coarser, finest = shot.corrections
-    pictures = TexturePictures(replace(shot, corrections=(*coarser, replace(finest, data=b""))), SIZE)
-    between = LEVELS[-1][0]
+def test_a_damaged_temporal_layer_fails_every_time_and_spares_the_coarser(shot, expected):
+    *coarser, finest = shot.residuals
+    pictures = TexturePictures(replace(shot, residuals=(*coarser, replace(finest, data=b""))), SIZE)
+    between = LAYERS[-1][0]
     for _ in range(2):
         with pytest.raises(FormatError):
             pictures[between.picture]

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flat_scenes import SIZE, UNIT, WALL, stage, walls
+from flat_scenes import SIZE, UNIT, WALL, geometry, walls
 from scipy.spatial import Delaunay
 
 from meshreel.render.raster import BACKDROP, rasterize, rasterize_mesh
-from meshreel.scene.camera import Term
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.model import Mesh
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 
-CAMERA = stage(walls(), [0]).cameras[0]
+CAMERA = geometry(walls(), [0]).cameras[0]
 ROWS, COLUMNS = np.indices(SIZE[::-1])
 
 
@@ -42,8 +42,8 @@ def test_faces_that_tile_the_picture_cover_each_pixel_exactly_once(seed, on_cent
 @pytest.mark.parametrize("seed", range(8))
 def test_a_warping_lens_opens_no_crack(seed):
     tiles = walls(*((x, y, x + 12, y + 12, 2) for x in range(-48, 112, 12) for y in range(-48, 96, 12)))
-    terms = np.random.default_rng(seed).uniform(-0.1, 0.1, len(Term))
-    assert (raster_of(tiles, replace(CAMERA, terms=terms)).face != BACKDROP).all()
+    warp_gain = np.random.default_rng(seed).uniform(-0.1, 0.1, len(WarpGain))
+    assert (raster_of(tiles, replace(CAMERA, warp_gain=warp_gain)).face != BACKDROP).all()
 
 
 def test_a_wall_covers_its_own_pixels_at_its_own_depth():
@@ -86,10 +86,10 @@ def test_a_floor_that_reaches_behind_the_camera_has_its_true_depths():
 
 @pytest.mark.parametrize(
     ("term", "value", "sides"),
-    [(Term.ZOOM, 1, (16, 12, 48, 36)), (Term.STRETCH, 0.5, (24, 15, 40, 33))],
+    [(WarpGain.ZOOM, 1, (16, 12, 48, 36)), (WarpGain.STRETCH, 0.5, (24, 15, 40, 33))],
 )
 def test_the_lens_scales_about_the_middle(term, value, sides):
-    camera = replace(CAMERA, terms=value * np.eye(len(Term))[term])
+    camera = replace(CAMERA, warp_gain=value * np.eye(len(WarpGain))[term])
     assert np.array_equal(raster_of(walls((24, 18, 40, 30, 2)), camera).face != BACKDROP, inside(*sides))
 
 

@@ -7,11 +7,11 @@ import sys
 import numba
 import numpy as np
 import pytest
-from flat_scenes import WALL, noise, same, stage, walls
+from flat_scenes import WALL, geometry, noise, same, walls
 
-from meshreel.render.cpu import StageRenderer
+from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.resample import doubled_planes, stretch
-from meshreel.render.simd import LANES, counting, gather_two, load, store
+from meshreel.render.simd import SIMD_WIDTH, counting, gather_two, load, store
 from meshreel.scene.video import Size
 
 SIZES = [Size(width, height) for width in (2, 4, 14, 16, 18, 30, 32, 34, 62, 66) for height in (2, 6)]
@@ -32,8 +32,8 @@ def test_pictures_of_any_width_are_doubled():
 
 def test_pictures_of_any_width_are_drawn_unchanged():
     for size in SIZES:
-        scene, picture = stage(walls(WALL, (16, 9, 32, 30, 1)), [0, 2], picture_size=size), noise(0, size)
-        assert same(StageRenderer(scene, [picture, picture]).draw(scene.cameras[1], 1, size), picture)
+        scene, picture = geometry(walls(WALL, (16, 9, 32, 30, 1)), [0, 2], picture_size=size), noise(0, size)
+        assert same(GeometryRenderer(scene, [picture, picture]).draw(scene.cameras[1], 1, size), picture)
 
 
 def test_stretching_any_width_three_times_keeps_every_third_pixel():
@@ -52,15 +52,15 @@ def test_all_that_holds_with_bounds_checks(tmp_path):
     assert done.returncode == 0, done.stderr
 
 
-def test_bounds_checks_see_lanes():
+def test_bounds_checks_see_simd():
     @numba.njit(boundscheck=True)
     def copy(source, read_at, fetch_at, written_at, result):
         upper, lower = gather_two(source, counting() + fetch_at, 1)
         store(result, written_at, load(source, read_at) + upper + lower)
 
-    source, result = np.arange(LANES + 4, dtype=np.uint8), np.zeros(LANES, np.uint8)
+    source, result = np.arange(SIMD_WIDTH + 4, dtype=np.uint8), np.zeros(SIMD_WIDTH, np.uint8)
     copy(source, 4, 0, 0, result)
-    assert result.tolist() == [3 * lane + 5 for lane in range(LANES)]
+    assert result.tolist() == [3 * lane + 5 for lane in range(SIMD_WIDTH)]
     for places in (5, 0, 0), (-1, 0, 0), (0, 1, 0), (0, -1, 0), (0, 0, 1):
         with pytest.raises(IndexError):
             copy(source, *places, result)

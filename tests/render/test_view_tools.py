@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from flat_scenes import WALL, drawn, grey, noise, same, stage, walls
+from flat_scenes import WALL, drawn, geometry, grey, noise, same, walls
 from scipy.ndimage import correlate
 
 from meshreel.render.inpaint import fill_unseen
-from meshreel.render.predict import predicted, stage_of_pictures
+from meshreel.render.predict import geometry_of_pictures, predicted
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Size
@@ -19,8 +19,8 @@ DARK, BOTH, LIGHT = 40, 120, 200
 def half_way(mapping, pictures, mesh=None, bars=()):
     """Return the middle frame and the middle prediction. The card is at columns 24 to 39 in both."""
     mesh = mesh or walls(WALL, CARD)
-    frame = drawn(stage(mesh, [0, 2], 8, mapping, bars), pictures, 1)
-    scene = stage_of_pictures(stage(mesh, [0, 1, 2], 8, mapping, bars))
+    frame = drawn(geometry(mesh, [0, 2], 8, mapping, bars), pictures, 1)
+    scene = geometry_of_pictures(geometry(mesh, [0, 1, 2], 8, mapping, bars))
     return frame, predicted(scene, Between(0, 1, 2), *pictures)
 
 
@@ -93,7 +93,7 @@ def test_an_outline_is_a_jump_of_over_four_tolerances(tolerance, blurred):
 
 
 def test_a_picture_alone_is_softened_except_at_its_own_frame():
-    scene = stage(walls(WALL, CARD), [1], 0, ViewMapping(TOLERANCE, soft_edges=True))
+    scene = geometry(walls(WALL, CARD), [1], 0, ViewMapping(TOLERANCE, soft_edges=True))
     assert [same(drawn(scene, [noise(0)], frame), noise(0)) for frame in range(3)] == [False, True, False]
 
 

@@ -28,9 +28,9 @@ def check_shot(shot: Shot, frame_size: Size) -> None:
             within("their width", shot.pictures.size.width, 2, frame_size.width)
             within("their height", shot.pictures.size.height, 2, frame_size.height)
             return
-    for level, correction in enumerate(shot.corrections, start=1):
-        with naming(f"corrections of level {level}"):
-            check_av1(correction)
+    for layer, residual in enumerate(shot.residuals, start=1):
+        with naming(f"residuals of layer {layer}"):
+            check_av1(residual)
     with naming("cameras"):
         totals = np.cumsum(shot.path.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64)
         largest = np.abs(totals * shot.path.steps[POSE_COLUMNS:].astype(np.float64)).max()
@@ -42,8 +42,8 @@ def check_shot(shot: Shot, frame_size: Size) -> None:
     _check_drawing(shot, np.arange(shot.frame_count), frame_size, frame_size)
     if isinstance(shot.mapping, ViewMapping):
         _check_drawing(shot, shot.picture_frames, frame_size, shot.pictures.size)
-    elif shot.corrections:
-        raise FormatError("an atlas has corrections, which only view pictures may have")
+    elif shot.residuals:
+        raise FormatError("an atlas has residuals, which only view pictures may have")
 
 
 def _check_drawing(shot: ModelShot, frames: Ints, frame_size: Size, size: Size) -> None:

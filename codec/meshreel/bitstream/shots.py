@@ -11,7 +11,7 @@ from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
 from meshreel.bitstream.obu import MIN_PICTURE_BYTES
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
-from meshreel.scene.temporal_layers import picture_levels
+from meshreel.scene.temporal_layers import temporal_layers
 from meshreel.scene.video import Av1Video
 from meshreel.support.errors import FormatError
 
@@ -26,18 +26,18 @@ class ShotParts:
     mesh: bytes = b""
     cameras: bytes = b""
     mapping: bytes = b""
-    corrections: tuple[Av1Video, ...] = ()
+    residuals: tuple[Av1Video, ...] = ()
 
     @property
     def picture_count(self) -> int:
-        return sum(video.count for video in (self.pictures, *self.corrections))
+        return sum(video.count for video in (self.pictures, *self.residuals))
 
     def bytes_by_part(self, total: int) -> dict[str, int]:
         sizes = {
             "mesh": len(self.mesh),
             "cameras": len(self.cameras),
             "mapping": len(self.mapping),
-            "pictures": sum(len(video.data) for video in (self.pictures, *self.corrections)),
+            "pictures": sum(len(video.data) for video in (self.pictures, *self.residuals)),
         }
         return {"container": total - sum(sizes.values()), **sizes}
 
@@ -50,17 +50,17 @@ def code_parts(shot: Shot) -> ShotParts:
     with naming("cameras"):
         cameras = write_path(shot.path)
     with naming("mapping"):
-        levels = picture_levels(len(shot.picture_frames), shot.pictures.count)
-        counts = [video.count for video in shot.corrections]
-        if counts != list(map(len, levels)) or shot.pictures.count + sum(counts) != len(shot.picture_frames):
-            raise FormatError("the count of picture frames is not that of the pictures and corrections")
+        layers = temporal_layers(len(shot.picture_frames), shot.pictures.count)
+        counts = [video.count for video in shot.residuals]
+        if counts != list(map(len, layers)) or shot.pictures.count + sum(counts) != len(shot.picture_frames):
+            raise FormatError("the count of picture frames is not that of the pictures and residuals")
         mapping = shot.mapping
         if isinstance(mapping, AtlasMapping):
             mapping = replace(mapping, chart_of_face=mapping.chart_of_face[mesh.face_order])
         texturing = Texturing(shot.picture_frames, shot.borders, mapping)
         mapped = write_texturing(texturing, mesh.faces, shot.frame_count)
     return ShotParts(
-        shot.pictures, len(mesh.faces), len(shot.mesh.lattice), mesh.data, cameras, mapped, shot.corrections
+        shot.pictures, len(mesh.faces), len(shot.mesh.lattice), mesh.data, cameras, mapped, shot.residuals
     )
 
 
@@ -68,7 +68,7 @@ def join_parts(parts: ShotParts, modelled: bool, frame_count: int) -> Chunk:
     head = pack(*parts.pictures.size)
     if modelled:
         head += pack(parts.picture_count, parts.pictures.count, parts.face_count, parts.vertex_count)
-        head += pack(parts.mesh, parts.cameras, parts.mapping, *(video.data for video in parts.corrections))
+        head += pack(parts.mesh, parts.cameras, parts.mapping, *(video.data for video in parts.residuals))
     return Chunk(Kind.MODEL_SHOT if modelled else Kind.PLAIN_SHOT, frame_count, head + parts.pictures.data)
 
 
@@ -84,16 +84,14 @@ def split_parts(chunk: Chunk) -> ShotParts:
     count = fields.integer("the picture count", 1, chunk.frame_count)
     within("the count of pictures in so few bytes", count, 1, len(chunk.payload) // MIN_PICTURE_BYTES)
     within("the texel count", count * size.width * size.height, 0, MAX_TEXELS)
-    roots = fields.integer("the root count", min(count, 2), count)
+    key_count = fields.integer("the key picture count", min(count, 2), count)
     face_count = fields.integer("the face count", 0, MAX_FACES)
     vertex_count = fields.integer("the vertex count", 0, MAX_VERTICES)
     mesh, cameras, mapping = (fields.binary(f"the {name} part") for name in ("mesh", "cameras", "mapping"))
-    levels = picture_levels(count, roots)
-    corrections = tuple(
-        Av1Video(size, len(level), fields.binary("a level of corrections")) for level in levels
-    )
-    pictures = Av1Video(size, roots, fields.rest())
-    return ShotParts(pictures, face_count, vertex_count, mesh, cameras, mapping, corrections)
+    layers = temporal_layers(count, key_count)
+    residuals = tuple(Av1Video(size, len(layer), fields.binary("a layer of residuals")) for layer in layers)
+    pictures = Av1Video(size, key_count, fields.rest())
+    return ShotParts(pictures, face_count, vertex_count, mesh, cameras, mapping, residuals)
 
 
 def read_shot(chunk: Chunk) -> Shot:
@@ -113,7 +111,7 @@ def read_shot(chunk: Chunk) -> Shot:
         texturing.borders,
         texturing.picture_frames,
         parts.pictures,
-        parts.corrections,
+        parts.residuals,
     )
 
 

@@ -20,7 +20,7 @@ def camera_at(cameras: Cameras, time: float) -> Camera:
     if time == frame or last == 0:
         return cameras[frame]
     pose = _polynomial(cameras.camera_from_world, time, CUBIC_FRAMES if frame < last else 2)
-    return Camera(pose, cameras.focal, _polynomial(cameras.terms, min(time, last), 2))
+    return Camera(pose, cameras.focal, _polynomial(cameras.warp_gain, min(time, last), 2))
 
 
 def _polynomial(rows: Floats, time: float, count: int) -> Floats:

@@ -99,7 +99,7 @@ def _open_model(shot: ModelShot, name: RendererName, frame_size: Size, forwards:
 
 
 def _drawn(renderer: Renderer, size: Size, time: float) -> Picture:
-    return renderer.draw(camera_at(renderer.stage.cameras, time), time, size)
+    return renderer.draw(camera_at(renderer.geometry.cameras, time), time, size)
 
 
 def _jobs(renderer: Renderer, times: Iterable[float], size: Size) -> Iterator[Callable[[], Picture | None]]:
@@ -107,7 +107,7 @@ def _jobs(renderer: Renderer, times: Iterable[float], size: Size) -> Iterator[Ca
     waiting: deque[Callable[[], Picture]] = deque()
     prepared = -1
     for time in times:
-        needed = renderer.stage.blend(time).later
+        needed = renderer.geometry.blend(time).later
         if needed > prepared:
             prepared = needed
             yield partial(renderer.prepare, needed)

@@ -10,13 +10,13 @@ from meshreel.scene.video import Picture, Size
 from meshreel.support.errors import MeshreelError
 
 if TYPE_CHECKING:
-    from meshreel.render.mapping import Stage
+    from meshreel.render.mapping import ShotGeometry
 
 RendererName = Literal["auto", "pyrender", "cpu"]
 
 
 class Renderer(Protocol):
-    stage: "Stage"
+    geometry: "ShotGeometry"
 
     def prepare(self, picture: int) -> None: ...
 

@@ -18,7 +18,7 @@ def examine(data: bytes) -> Salvage:
     shots, sound, damage = [], found.sound, list(found.damage)
     for frames, shot in found.shots:
         try:
-            for video in (shot.pictures, *(shot.corrections if isinstance(shot, ModelShot) else ())):
+            for video in (shot.pictures, *(shot.residuals if isinstance(shot, ModelShot) else ())):
                 deque(checked_pictures(video), maxlen=0)
             shots.append((frames, shot))
         except FormatError as error:

@@ -11,7 +11,7 @@ import rigidfactor
 from meshreel.encoder.common.surface import Surface
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
-from meshreel.scene.camera import Cameras, Term
+from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.scene.reel import Borders
 from meshreel.support.files import PathLike, write_whole, writing
 
@@ -76,8 +76,8 @@ class AnalysisCache:
                     *shape.surface,
                     shape.stiffness,
                     shape.cameras.camera_from_world,
-                    shape.cameras.terms,
-                    shape.anchors,
+                    shape.cameras.warp_gain,
+                    shape.reference_frames,
                     numbers,
                 )
                 arrays |= {f"{index}.{name}": field for name, field in zip(_FIELDS, fields, strict=True)}
@@ -89,23 +89,26 @@ class AnalysisCache:
         return hashlib.sha256(self._key + data).digest()
 
 
-_FIELDS = ("vertices", "faces", "stiffness", "poses", "terms", "anchors", "numbers")
+_FIELDS = ("vertices", "faces", "stiffness", "poses", "warp_gain", "reference_frames", "numbers")
 
 
 def _finding(arrays: np.lib.npyio.NpzFile, index: int, frames: range) -> Finding:
     if reason := str(arrays[f"{index}.reason"]):
         return Finding(frames, None, reason)
-    vertices, faces, stiffness, poses, terms, anchors, numbers = (
+    vertices, faces, stiffness, poses, warp_gain, reference_frames, numbers = (
         arrays[f"{index}.{name}"] for name in _FIELDS
     )
     # Compiled kernels trust these shapes and indices.
-    shapes = [vertices.shape[1:], faces.shape[1:], stiffness.shape, poses.shape, terms.shape]
-    if shapes != [(3,), (3,), (len(vertices), 3, 3), (len(frames), 3, 4), (len(frames), len(Term))]:
+    shapes = [vertices.shape[1:], faces.shape[1:], stiffness.shape, poses.shape, warp_gain.shape]
+    if shapes != [(3,), (3,), (len(vertices), 3, 3), (len(frames), 3, 4), (len(frames), len(WarpGain))]:
         raise ValueError("arrays of the wrong shape")
     if not (
-        0 <= faces.min() <= faces.max() < len(vertices) and 0 <= anchors.min() <= anchors.max() < len(frames)
+        0 <= faces.min() <= faces.max() < len(vertices)
+        and 0 <= reference_frames.min() <= reference_frames.max() < len(frames)
     ):
         raise ValueError("an index out of range")
     gap, focal, *bars = numbers.tolist()
-    surface, cameras = Surface(vertices, faces), Cameras(poses, focal, terms)
-    return Finding(frames, Shape(surface, stiffness, gap, cameras, anchors, Borders(*map(int, bars))))
+    surface, cameras = Surface(vertices, faces), Cameras(poses, focal, warp_gain)
+    return Finding(
+        frames, Shape(surface, stiffness, gap, cameras, reference_frames, Borders(*map(int, bars)))
+    )

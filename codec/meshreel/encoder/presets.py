@@ -6,14 +6,14 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Preset:
     tracking_effort: int
-    anchors: int  # the most frames that the dense stages work on
+    reference_views: int  # the most frames that the dense stages work on
     depth_pixels: int
     vertices: int  # before the rate thins them
     refine_pixels: tuple[int, ...]  # working sizes, coarse to fine
     refine_steps: int  # at each size
     refine_samples: int  # pixels compared in each step
     polish_steps: int  # of refinement, after each thinning
-    trials: int  # plans compared for a shot; with none, a quality takes the forecast's plan unmeasured
+    trials: int  # configurations compared for a shot; with none, the forecast's is taken unmeasured
     judged_frames: int  # that a trial is measured on
     texture_frames: int  # that the pictures are solved from, at least
     texture_rounds: int  # of aligning every frame, then solving the pictures again

@@ -14,8 +14,8 @@ from meshreel.render.locate import (
     locate_row,
     step_runs,
 )
-from meshreel.render.mapping import BLEND_UNIT, NO_DEPTH_TEST, Stage
-from meshreel.render.postprocess import finish
+from meshreel.render.mapping import BLEND_UNIT, NO_DEPTH_TEST, ShotGeometry
+from meshreel.render.postprocess import postprocess
 from meshreel.render.raster import Raster, rasterize_mesh
 from meshreel.render.resample import (
     SAMPLE_BITS,
@@ -26,15 +26,15 @@ from meshreel.render.resample import (
     sample_luma,
     without_spill,
 )
-from meshreel.render.simd import LANES, Lanes, evens, load, store
+from meshreel.render.simd import SIMD_WIDTH, Simd, evens, load, store
 from meshreel.render.soften import softened
-from meshreel.render.textures import Layer, LayeredPictures, Layers
+from meshreel.render.textures import PicturesWithTextures, Texture, TextureCache
 from meshreel.scene.camera import Camera
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
+from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
 
 BLENDED_BITS = SAMPLE_BITS + 8
 
@@ -52,66 +52,79 @@ class Lookup(NamedTuple):
     shared: bool  # both pictures are read at the same positions
 
 
-class StageRenderer:
-    """Draws a stage with the given pictures, from any thread."""
+class GeometryRenderer:
+    """Draws a geometry with the given pictures, from any thread."""
 
-    def __init__(self, stage: Stage, pictures: Sequence[Picture]) -> None:
-        self.stage = stage
+    def __init__(self, geometry: ShotGeometry, pictures: Sequence[Picture]) -> None:
+        self.geometry = geometry
         self._pictures = pictures
-        self._layers = (
-            pictures.layers
-            if isinstance(pictures, LayeredPictures) and pictures.stage is stage
-            else Layers(stage)
+        self._textures = (
+            pictures.textures
+            if isinstance(pictures, PicturesWithTextures) and pictures.geometry is geometry
+            else TextureCache(geometry)
         )
 
     def prepare(self, picture: int) -> None:
         """Get a picture ready, ahead of the frames that will need it."""
-        self._layers.get(self._pictures, picture)
+        self._textures.get(self._pictures, picture)
 
     def draw(self, camera: Camera, time: float, size: Size | None = None) -> Picture:
         """Draw the shot as it is `time` frames from its start, at an even `size`."""
-        return finish(self.shade(self.rasterize(camera, size), time)[0], camera.terms)
+        return postprocess(self.shade(self.rasterize(camera, size), time)[0], camera.warp_gain)
 
     def rasterize(self, camera: Camera, size: Size | None = None) -> Raster:
-        stage = self.stage
-        return rasterize_mesh(stage.mesh, camera, stage.frame_size, size or stage.frame_size, stage.borders)
+        geometry = self.geometry
+        return rasterize_mesh(
+            geometry.mesh, camera, geometry.frame_size, size or geometry.frame_size, geometry.borders
+        )
 
     def shade(self, raster: Raster, time: float) -> tuple[Picture, Lookup]:
-        """Texture a raster, leaving out the camera's picture terms."""
-        blend = self.stage.blend(time)
-        earlier, later = (self._layers.get(self._pictures, index) for index in blend[:2])
-        return shade(raster, earlier, later, blend.weight, self.stage, time)
+        """Texture a raster, with no post-processing."""
+        blend = self.geometry.blend(time)
+        earlier, later = (self._textures.get(self._pictures, index) for index in blend[:2])
+        return shade(raster, earlier, later, blend.weight, self.geometry, time)
 
 
-class CpuRenderer(StageRenderer):
+class CpuRenderer(GeometryRenderer):
     """Draws a shot, given its decoded pictures and the even size of its frames."""
 
     def __init__(self, shot: ModelShot, pictures: Sequence[Picture], frame_size: Size) -> None:
-        stage = pictures.stage if isinstance(pictures, LayeredPictures) else Stage.of(shot, frame_size)
-        super().__init__(stage, pictures)
+        geometry = (
+            pictures.geometry
+            if isinstance(pictures, PicturesWithTextures)
+            else ShotGeometry.of(shot, frame_size)
+        )
+        super().__init__(geometry, pictures)
 
 
 def shade(
-    raster: Raster, earlier: Layer, later: Layer, weight: int, stage: Stage, time: float | None = None
+    raster: Raster,
+    earlier: Texture,
+    later: Texture,
+    weight: int,
+    geometry: ShotGeometry,
+    time: float | None = None,
 ) -> tuple[Picture, Lookup]:
-    """Texture a raster with a blend of two layers, which may be one and the same.
+    """Texture a raster with a blend of two textures, which may be one and the same.
 
     The result is the frame at `time`, or without a time a prediction.
     """
     shared = earlier.projector is later.projector
-    first = face_homographies(raster, earlier.projector, stage.frame_size)
-    second = first if shared else face_homographies(raster, later.projector, stage.frame_size)
+    first = face_homographies(raster, earlier.projector, geometry.frame_size)
+    second = first if shared else face_homographies(raster, later.projector, geometry.frame_size)
     # Only where the two differ does it matter what they see.
-    one, other = (NO_DEPTH_TEST if shared else layer.projector.nearest for layer in (earlier, later))
-    lookup = Lookup(raster.face, first, second, one, other, np.array(stage.picture_size) - 1, weight, shared)
+    one, other = (NO_DEPTH_TEST if shared else texture.projector.nearest for texture in (earlier, later))
+    lookup = Lookup(
+        raster.face, first, second, one, other, np.array(geometry.picture_size) - 1, weight, shared
+    )
     picture = blank_picture(Size(*raster.face.shape[::-1]))
-    fills = time is None and isinstance(stage.mapping, ViewMapping) and stage.mapping.fills_unseen
+    fills = time is None and isinstance(geometry.mapping, ViewMapping) and geometry.mapping.fills_unseen
     seen = np.empty(picture.y.shape if fills else (0, 0), np.uint8)
     _shade(lookup, earlier.doubled, later.doubled, earlier is later, picture, seen)
     picture = without_spill(picture)
     if fills:
         fill_unseen(picture, seen[: len(picture.y)])
-    if (tolerance := stage.outline_tolerance(time)) is not None:
+    if (tolerance := geometry.outline_tolerance(time)) is not None:
         picture = softened(picture, raster.inverse_depth, tolerance)
     return picture, lookup
 
@@ -119,7 +132,7 @@ def shade(
 @kernel
 def row_buffers(width: int) -> tuple[Ints, Floats, Ints]:
     """Return the run starts, scratch lines and located pair of rows that `locate_pair` fills."""
-    stride = (width // LANES + 3) * LANES  # chroma takes two sets of lanes at a time
+    stride = (width // SIMD_WIDTH + 3) * SIMD_WIDTH  # chroma takes two SIMD vectors at a time
     starts = np.empty(width + 1, np.int64)
     return starts, np.zeros((4, stride), np.float32), np.zeros((2, ROW_FIELDS, stride), np.int32)
 
@@ -145,14 +158,14 @@ def _shade(
     down, sees = first.shape[1], 2 * first.shape[1]  # where those fields of a located row start
     for y in range(height):
         locate_pair(lookup, y, starts, scratch, rows)
-        for x in range(0, width, LANES):
+        for x in range(0, width, SIMD_WIDTH):
             old = sample_luma(earlier.luma, load(first, x), load(first, down + x))
             new = old if alone else sample_luma(later.luma, load(second, x), load(second, down + x))
             share = later_weights(lookup.weight, load(first, sees + x), load(second, sees + x))
             store(result.y, y * width + x, _mixed(old, new, share))
-        for x in range(0, width if seen.size else 0, LANES):
+        for x in range(0, width if seen.size else 0, SIMD_WIDTH):
             store(seen, y * width + x, load(first, sees + x) | load(second, sees + x))
-        for x in range(0, 0 if y % 2 else width, 2 * LANES):
+        for x in range(0, 0 if y % 2 else width, 2 * SIMD_WIDTH):
             new_u, new_v = old_u, old_v = sample_chroma(
                 earlier.chroma, _halved(first, x), _halved(first, down + x)
             )
@@ -163,12 +176,12 @@ def _shade(
             store(result.v, y * width // 4 + x // 2, _mixed(old_v, new_v, share))
 
 
-@lane_kernel
-def _halved(located: Ints, at: int) -> Lanes:
+@simd_kernel
+def _halved(located: Ints, at: int) -> Simd:
     """A chroma sample reads where the top left of its four pixels does."""
-    return evens(load(located, at), load(located, at + LANES))
+    return evens(load(located, at), load(located, at + SIMD_WIDTH))
 
 
-@lane_kernel
-def _mixed(old: Lanes, new: Lanes, share: Lanes) -> Lanes:
+@simd_kernel
+def _mixed(old: Simd, new: Simd, share: Simd) -> Simd:
     return rounded(old * BLEND_UNIT + (new - old) * share, BLENDED_BITS)

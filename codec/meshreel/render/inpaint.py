@@ -5,10 +5,10 @@ What the parents hold there belongs to another surface. Its texture would cost b
 
 import numpy as np
 
-from meshreel.render.simd import LANES, load, lowest_bit, to_bits
+from meshreel.render.simd import SIMD_WIDTH, load, lowest_bit, to_bits
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Samples
-from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
+from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
 
 
 def fill_unseen(picture: Picture, seen: Samples) -> None:
@@ -53,11 +53,11 @@ def _push(plane: Samples, seen: Samples) -> tuple[Samples, Samples]:
     return coarse, coarse_seen
 
 
-@lane_kernel
+@simd_kernel
 def _unseen_bits(seen: Samples, y: int, left: int) -> int:
     """Return a bit for each of the row's next samples, up to LANES of them."""
     width = seen.shape[1]
-    if left + LANES <= width:
+    if left + SIMD_WIDTH <= width:
         return to_bits(load(seen, y * width + left) == 0)
     bits = 0
     for x in range(left, width):
@@ -76,7 +76,7 @@ def _pull(plane: Samples, seen: Samples, coarse: Samples) -> None:
     height, width = plane.shape
     for y in range(height):
         near, far = coarse[y >> 1], coarse[_second_nearest(y, len(coarse))]
-        for left in range(0, width, LANES):
+        for left in range(0, width, SIMD_WIDTH):
             bits = _unseen_bits(seen, y, left)
             while bits:
                 x, bits = left + lowest_bit(bits), bits & bits - 1

@@ -6,8 +6,8 @@ from meshreel.render.mapping import BLEND_UNIT, Projector
 from meshreel.render.raster import Raster, pixels_from_screen
 from meshreel.render.resample import POSITION_BITS
 from meshreel.render.simd import (
-    LANES,
-    Lanes,
+    SIMD_WIDTH,
+    Simd,
     counting,
     gather,
     load,
@@ -21,7 +21,7 @@ from meshreel.render.simd import (
 )
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Scalar
-from meshreel.support.compiled import inner_kernel, kernel, lane_kernel
+from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
 
 ROW_FIELDS = 3  # a located row holds u, v and whether the picture sees the point
 
@@ -55,19 +55,19 @@ def _compose(weights: Floats, corners: Floats) -> Floats:
     return result
 
 
-@lane_kernel
+@simd_kernel
 def find_runs(face: Ints, y: int, starts: Ints) -> int:
     """Fill `starts` with where each run of one face begins in row `y`, then its end. Return their count."""
     width = face.shape[1]
     count, x = 1, 1
     starts[0] = 0
-    while x + LANES <= width:
+    while x + SIMD_WIDTH <= width:
         same = load(face, y * width + x) == load(face, y * width + x - 1)
-        changes = to_bits(same) ^ (1 << LANES) - 1
+        changes = to_bits(same) ^ (1 << SIMD_WIDTH) - 1
         while changes:
             starts[count] = x + lowest_bit(changes)
             count, changes = count + 1, changes & changes - 1
-        x += LANES
+        x += SIMD_WIDTH
     for rest in range(x, width):
         starts[count] = rest
         count += face[y, rest] != face[y, rest - 1]
@@ -75,7 +75,7 @@ def find_runs(face: Ints, y: int, starts: Ints) -> int:
     return count
 
 
-@lane_kernel
+@simd_kernel
 def step_runs(face: Ints, y: int, starts: Ints, runs: int, homographies: Floats, lines: Floats) -> None:
     """Fill the four `lines` with the homographies' values along a row. Each run spills into the next."""
     stride = lines.shape[1]
@@ -92,42 +92,42 @@ def step_runs(face: Ints, y: int, starts: Ints, runs: int, homographies: Floats,
             store(lines, stride + x, v + dv * along)
             store(lines, 2 * stride + x, w + dw * along)
             store(lines, 3 * stride + x, z + dz * along)
-            x, along = x + LANES, along + LANES
+            x, along = x + SIMD_WIDTH, along + SIMD_WIDTH
 
 
-@lane_kernel
+@simd_kernel
 def _line(homographies: Floats, shown: Scalar, row: int, left: int, y: int) -> tuple[Scalar, Scalar]:
     """Return a linear function's value at the start of a run, and its step, in single precision."""
     a, b, c = homographies[shown, row, 0], homographies[shown, row, 1], homographies[shown, row, 2]
     return np.float32(a * left + (b * y + c)), np.float32(a)
 
 
-@lane_kernel
+@simd_kernel
 def locate_row(lines: Floats, width: int, nearest: Floats, limits: Ints, located: Ints) -> None:
     """Fill `located` from the `lines` of a row. `limits` is the picture's last texel."""
     stride, last_column, last_row = lines.shape[1], np.float32(limits[0]), np.float32(limits[1])
-    for x in range(0, width, LANES):
+    for x in range(0, width, SIMD_WIDTH):
         depth = load(lines, 2 * stride + x)
         across, down = load(lines, x) / depth, load(lines, stride + x) / depth
         store(located, x, _position(across, last_column))
         store(located, stride + x, _position(down, last_row))
         store(located, 2 * stride + x, where(_inside(across, last_column) & _inside(down, last_row), 1, 0))
-    for x in range(0, width if nearest.size else 0, LANES):
+    for x in range(0, width if nearest.size else 0, SIMD_WIDTH):
         columns, rows = load(located, x) >> POSITION_BITS, load(located, stride + x) >> POSITION_BITS
-        depth, nearness = load(lines, 2 * stride + x), load(lines, 3 * stride + x)
+        depth, inverse_depth = load(lines, 2 * stride + x), load(lines, 3 * stride + x)
         at = rows * nearest.shape[1] + columns
         prefetch(nearest, at + 2 * nearest.shape[1])
-        seen = (depth > 0) & (nearness >= gather(nearest, at) * depth)
+        seen = (depth > 0) & (inverse_depth >= gather(nearest, at) * depth)
         store(located, 2 * stride + x, where(seen, load(located, 2 * stride + x), 0))
 
 
-@lane_kernel
-def _inside(place: Lanes, last: Scalar) -> Lanes:
+@simd_kernel
+def _inside(place: Simd, last: Scalar) -> Simd:
     return (place >= -0.5) & (place <= last + np.float32(0.5))
 
 
-@lane_kernel
-def _position(place: Lanes, last: Scalar) -> Lanes:
+@simd_kernel
+def _position(place: Simd, last: Scalar) -> Simd:
     place = where(place > 0, place, 0)  # which catches NaN too
     return to_int(where(place < last, place, last) * (1 << POSITION_BITS) + 0.5)
 
@@ -138,7 +138,7 @@ def later_weight(weight: int, earlier_sees: int, later_sees: int) -> int:
     return weight if earlier_sees == later_sees else later_sees * BLEND_UNIT
 
 
-@lane_kernel
-def later_weights(weight: int, earlier_sees: Lanes, later_sees: Lanes) -> Lanes:
+@simd_kernel
+def later_weights(weight: int, earlier_sees: Simd, later_sees: Simd) -> Simd:
     """`later_weight`, lane by lane."""
     return where(earlier_sees == later_sees, weight, later_sees * BLEND_UNIT)

@@ -38,7 +38,7 @@ def blend_weight(time: float, earlier: int, later: int) -> int:
 
 
 @dataclass(frozen=True)
-class Stage:
+class ShotGeometry:
     """A modelled shot but for its pictures' samples."""
 
     mesh: Mesh
@@ -50,9 +50,11 @@ class Stage:
     frame_size: Size
 
     @staticmethod
-    def of(shot: ModelShot, frame_size: Size) -> "Stage":
+    def of(shot: ModelShot, frame_size: Size) -> "ShotGeometry":
         cameras, size = shot.path.cameras(), shot.pictures.size
-        return Stage(shot.mesh, cameras, shot.mapping, shot.borders, shot.picture_frames, size, frame_size)
+        return ShotGeometry(
+            shot.mesh, cameras, shot.mapping, shot.borders, shot.picture_frames, size, frame_size
+        )
 
     def blend(self, time: float) -> Blend:
         """Return the pictures on either side of `time`. One that stands alone is named twice."""
@@ -112,12 +114,12 @@ class Stage:
 
 
 @kernel
-def _loosen(nearness: Floats, share: Scalar) -> None:
+def _loosen(inverse_depth: Floats, share: Scalar) -> None:
     """Give each texel a share of the farthest of four neighbours, or a slanted face would shadow itself."""
-    height, width = nearness.shape
+    height, width = inverse_depth.shape
     farther = np.empty(width + 1, np.float32)
     for y in range(height):
-        row, below = nearness[y], nearness[min(y + 1, height - 1)]
+        row, below = inverse_depth[y], inverse_depth[min(y + 1, height - 1)]
         for x in range(width):
             farther[x] = row[x] if row[x] < below[x] else below[x]
         farther[width] = farther[width - 1]

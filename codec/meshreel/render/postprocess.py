@@ -1,8 +1,8 @@
-"""The per-frame terms that act on the drawn picture: blur, exposure and colour."""
+"""Post-processing of a drawn frame: its blur, gain and offsets."""
 
 import numpy as np
 
-from meshreel.scene.camera import Term
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples, Scalar
 from meshreel.support.compiled import inner_kernel, kernel
@@ -10,24 +10,25 @@ from meshreel.support.compiled import inner_kernel, kernel
 BLUR_REACH = 2
 
 
-def finish(picture: Picture, terms: Floats) -> Picture:
-    """Apply a camera's picture terms."""
-    if not terms[Term.GAIN :].any():
+def postprocess(picture: Picture, warp_gain: Floats) -> Picture:
+    """Apply the part of a camera's `warp_gain` that acts on samples, not on vertices."""
+    if not warp_gain[WarpGain.GAIN :].any():
         return picture
-    factors = terms.astype(np.float32)
+    factors = warp_gain.astype(np.float32)
     blur = np.array(
-        [factors[Term.BLUR_X] / 12, factors[Term.BLUR_Y] / 12, factors[Term.BLUR_XY] / 4], np.float32
+        [factors[WarpGain.BLUR_X] / 12, factors[WarpGain.BLUR_Y] / 12, factors[WarpGain.BLUR_XY] / 4],
+        np.float32,
     )
-    gain = np.float32(1) + factors[Term.GAIN]
+    gain = np.float32(1) + factors[WarpGain.GAIN]
     height, width = picture.y.shape
     ramp_x, ramp_y = (
-        ((2 * np.arange(side) + 1 - side) / max(width, height) * terms[term]).astype(np.float32)
-        for side, term in ((width, Term.RAMP_X), (height, Term.RAMP_Y))
+        ((2 * np.arange(side) + 1 - side) / max(width, height) * warp_gain[term]).astype(np.float32)
+        for side, term in ((width, WarpGain.RAMP_X), (height, WarpGain.RAMP_Y))
     )
     offset = np.float32(128.5) - np.float32(128) * gain
-    luma = _finish_luma(picture.y, blur, gain + ramp_y, ramp_x, offset + factors[Term.LIFT_Y])
-    u = _finish_chroma(picture.u, gain, offset + factors[Term.LIFT_U])
-    v = _finish_chroma(picture.v, gain, offset + factors[Term.LIFT_V])
+    luma = _postprocess_luma(picture.y, blur, gain + ramp_y, ramp_x, offset + factors[WarpGain.OFFSET_Y])
+    u = _postprocess_chroma(picture.u, gain, offset + factors[WarpGain.OFFSET_U])
+    v = _postprocess_chroma(picture.v, gain, offset + factors[WarpGain.OFFSET_V])
     return Picture(luma, u, v)
 
 
@@ -37,7 +38,7 @@ def _to_sample(value: Scalar) -> Scalar:
 
 
 @kernel
-def _finish_luma(
+def _postprocess_luma(
     plane: Samples, blur: Floats, row_gain: Floats, column_gain: Floats, offset: float
 ) -> Samples:
     """Samples within BLUR_REACH of the frame's edge are not blurred."""
@@ -74,7 +75,7 @@ def _finish_luma(
 
 
 @kernel
-def _finish_chroma(plane: Samples, gain: float, offset: float) -> Samples:
+def _postprocess_chroma(plane: Samples, gain: float, offset: float) -> Samples:
     result = np.empty_like(plane)
     samples, out = plane.ravel(), result.ravel()
     for i in range(len(samples)):

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.render.simd import LANES, counting, load, store, to_float, where
+from meshreel.render.simd import SIMD_WIDTH, counting, load, store, to_float, where
 from meshreel.scene.camera import Camera, project
 from meshreel.scene.model import Mesh
 from meshreel.scene.reel import Borders
@@ -41,8 +41,8 @@ def to_pixels(projected: Floats, scale_and_centre: Floats) -> Floats:
 def rasterize(vertices_px: Floats, faces: Ints, size: Size) -> Raster:
     """Draw the front faces, given homogeneous pixel positions. The earlier face wins a tie."""
     count, shape = size.height * size.width, (size.height, size.width)
-    # A span is drawn in whole lanes, which may reach beyond the last pixel.
-    face, inverse_depth = np.empty(count + LANES, np.int32), np.empty(count + LANES, np.float32)
+    # A span is drawn in whole SIMD vectors, which may reach beyond the last pixel.
+    face, inverse_depth = np.empty(count + SIMD_WIDTH, np.int32), np.empty(count + SIMD_WIDTH, np.float32)
     weights = _draw_faces(vertices_px, faces, size.width, size.height, face, inverse_depth)
     return Raster(face[:count].reshape(shape), inverse_depth[:count].reshape(shape), weights)
 
@@ -84,11 +84,11 @@ def _draw_faces(
             start, step = np.float32(slope_x * left + (slope_y * y + offset)), np.float32(slope_x)
             at, along = y * width + left, to_float(counting())
             while at < y * width + right:
-                nearness, before = start + step * along, load(inverse_depth, at)
-                nearer = (nearness > before) & (along < right - left)
-                store(inverse_depth, at, where(nearer, nearness, before))
+                inverse_z, before = start + step * along, load(inverse_depth, at)
+                nearer = (inverse_z > before) & (along < right - left)
+                store(inverse_depth, at, where(nearer, inverse_z, before))
                 store(face, at, where(nearer, index, load(face, at)))
-                at, along = at + LANES, along + LANES
+                at, along = at + SIMD_WIDTH, along + SIMD_WIDTH
     return weights
 
 

@@ -10,19 +10,19 @@ import cv2
 import numpy as np
 
 from meshreel.render.simd import (
-    LANES,
-    Lanes,
+    SIMD_WIDTH,
+    Simd,
     counting,
     gather_two,
     load,
     prefetch,
     store,
     where,
-    whole_lanes,
+    whole_vectors,
 )
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Ints, Samples
-from meshreel.support.compiled import kernel, lane_kernel
+from meshreel.support.compiled import kernel, simd_kernel
 
 POSITION_BITS = 6  # positions count 64ths of a luma texel
 SAMPLE_BITS = 10  # fractional bits of a sampled value
@@ -51,12 +51,12 @@ def doubled_planes(picture: Picture) -> Picture:
 
 def blank_picture(size: Size) -> Picture:
     """Return unset planes of an even size. Rows go in order, each spilling its last lanes into the next."""
-    return Picture(*(np.empty((size.height // n + LANES, size.width // n), np.uint8) for n in (1, 2, 2)))
+    return Picture(*(np.empty((size.height // n + SIMD_WIDTH, size.width // n), np.uint8) for n in (1, 2, 2)))
 
 
 def without_spill(picture: Picture) -> Picture:
     """Return a `blank_picture` at its own size."""
-    return Picture(*(plane[:-LANES] for plane in picture))
+    return Picture(*(plane[:-SIMD_WIDTH] for plane in picture))
 
 
 def stretch(picture: Picture, size: Size) -> Picture:
@@ -64,7 +64,7 @@ def stretch(picture: Picture, size: Size) -> Picture:
     if picture.size == size:
         return picture
     columns, rows = (_positions(old, new) for old, new in zip(picture.size, size, strict=True))
-    columns, result = np.pad(columns, (0, 2 * LANES)), blank_picture(size)
+    columns, result = np.pad(columns, (0, 2 * SIMD_WIDTH)), blank_picture(size)
     _sample_grid(doubled(picture), columns, columns[::2].copy(), rows, result)
     return without_spill(result)
 
@@ -77,15 +77,15 @@ def _positions(old: int, new: int) -> Ints:
 
 
 def _padded(plane: Samples) -> Samples:
-    """Repeat the edge for the filter's taps, and further to the right for whole lanes."""
+    """Repeat the edge for the filter's taps, and further to the right for whole SIMD vectors."""
     width = plane.shape[1]
     return cv2.copyMakeBorder(
-        plane, 2, 4, 2, whole_lanes(width + 1) + LANES - width - 2, cv2.BORDER_REPLICATE
+        plane, 2, 4, 2, whole_vectors(width + 1) + SIMD_WIDTH - width - 2, cv2.BORDER_REPLICATE
     )
 
 
-@lane_kernel
-def _half(samples: Samples, at: int, step: int) -> Lanes:
+@simd_kernel
+def _half(samples: Samples, at: int, step: int) -> Simd:
     """Six-tap Lanczos interpolation, half-way between the third and the fourth sample from `at`."""
     inner = load(samples, at + 2 * step) + load(samples, at + 3 * step)
     middle = load(samples, at + step) + load(samples, at + 4 * step)
@@ -95,56 +95,56 @@ def _half(samples: Samples, at: int, step: int) -> Lanes:
     return where(value > 255, 255, value)
 
 
-@lane_kernel
+@simd_kernel
 def _double_down(padded: Samples, y: int, row: Samples) -> None:
     """Fill `row` with row `y` of the plane at twice its height."""
     stride = len(row)
-    for x in range(0, stride, LANES):
+    for x in range(0, stride, SIMD_WIDTH):
         at = y // 2 * stride + x
         store(row, x, _half(padded, at, stride) if y % 2 else load(padded, at + 2 * stride))
 
 
 @kernel
 def _double_luma(padded: Samples) -> Ints:
-    result = np.empty((2 * (len(padded) - 6) + 1, padded.shape[1] - LANES), np.uint16)
+    result = np.empty((2 * (len(padded) - 6) + 1, padded.shape[1] - SIMD_WIDTH), np.uint16)
     row, stride = np.empty_like(padded[0]), result.shape[1]
     for y in range(len(result)):
         _double_down(padded, y, row)
-        for x in range(0, stride, LANES):
+        for x in range(0, stride, SIMD_WIDTH):
             store(result, y * stride + x, load(row, x + 2) | _half(row, x, 1) << 8)
     return result
 
 
 @kernel
 def _double_chroma(padded_u: Samples, padded_v: Samples) -> Ints:
-    result = np.empty((2 * (len(padded_u) - 6) + 1, padded_u.shape[1] - LANES), np.int32)
+    result = np.empty((2 * (len(padded_u) - 6) + 1, padded_u.shape[1] - SIMD_WIDTH), np.int32)
     u, v, stride = np.empty_like(padded_u[0]), np.empty_like(padded_v[0]), result.shape[1]
     for y in range(len(result)):
         _double_down(padded_u, y, u)
         _double_down(padded_v, y, v)
-        for x in range(0, stride, LANES):
+        for x in range(0, stride, SIMD_WIDTH):
             whole, half = load(u, x + 2) | load(v, x + 2) << 8, _half(u, x, 1) | _half(v, x, 1) << 8
             store(result, y * stride + x, whole | half << 16)
     return result
 
 
-@lane_kernel
-def _bilinear(upper: Lanes, lower: Lanes, right: Lanes, down: Lanes) -> Lanes:
+@simd_kernel
+def _bilinear(upper: Simd, lower: Simd, right: Simd, down: Simd) -> Simd:
     """`upper` and `lower` hold their left and right samples as TWO_BYTES. The weights count 32nds."""
     both = (upper << 5) + (lower - upper) * down
     left = both & 0xFFFF
     return (left << 5) + ((both >> 16) - left) * right
 
 
-@lane_kernel
-def _fetch_ahead(plane: Samples, at: Lanes) -> None:
+@simd_kernel
+def _fetch_ahead(plane: Samples, at: Simd) -> None:
     """Ask for what the row after next will likely read. A gather that misses the cache stalls everything."""
     prefetch(plane, at + 4 * plane.shape[1])
     prefetch(plane, at + 5 * plane.shape[1])
 
 
-@lane_kernel
-def sample_luma(luma: Samples, columns: Lanes, rows: Lanes) -> Lanes:
+@simd_kernel
+def sample_luma(luma: Samples, columns: Simd, rows: Simd) -> Simd:
     at = (rows >> 5) * luma.shape[1] + (columns >> 5)
     _fetch_ahead(luma, at)
     upper, lower = gather_two(luma, at, luma.shape[1])
@@ -152,8 +152,8 @@ def sample_luma(luma: Samples, columns: Lanes, rows: Lanes) -> Lanes:
     return _bilinear(upper, lower, columns & 31, rows & 31)
 
 
-@lane_kernel
-def sample_chroma(chroma: Samples, columns: Lanes, rows: Lanes) -> tuple[Lanes, Lanes]:
+@simd_kernel
+def sample_chroma(chroma: Samples, columns: Simd, rows: Simd) -> tuple[Simd, Simd]:
     """Return U and V at positions in the luma plane."""
     at = (rows >> 6) * chroma.shape[1] + (columns >> 6 << 1)
     _fetch_ahead(chroma, at)
@@ -163,8 +163,8 @@ def sample_chroma(chroma: Samples, columns: Lanes, rows: Lanes) -> tuple[Lanes, 
     return u, _bilinear(upper >> 8 & TWO_BYTES, lower >> 8 & TWO_BYTES, right, down)
 
 
-@lane_kernel
-def rounded(value: Lanes, bits: int) -> Lanes:
+@simd_kernel
+def rounded(value: Simd, bits: int) -> Simd:
     return (value + (1 << bits - 1)) >> bits
 
 
@@ -173,10 +173,10 @@ def _sample_grid(source: Doubled, columns: Ints, even_columns: Ints, rows: Ints,
     width = result.y.shape[1]
     for y in range(len(rows)):
         row = counting() * 0 + rows[y]
-        for x in range(0, width, LANES):
+        for x in range(0, width, SIMD_WIDTH):
             luma = sample_luma(source.luma, load(columns, x), row)
             store(result.y, y * width + x, rounded(luma, SAMPLE_BITS))
-        for x in range(0, 0 if y % 2 else width // 2, LANES):
+        for x in range(0, 0 if y % 2 else width // 2, SIMD_WIDTH):
             u, v = sample_chroma(source.chroma, load(even_columns, x), row)
             store(result.u, y * width // 4 + x, rounded(u, SAMPLE_BITS))
             store(result.v, y * width // 4 + x, rounded(v, SAMPLE_BITS))

@@ -16,27 +16,29 @@ from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-LANES = 16
-Lanes: TypeAlias = Any
+SIMD_WIDTH = 16
+Simd: TypeAlias = Any
 Intrinsic: TypeAlias = tuple[Any, Callable[..., Any]] | None  # a signature, and what writes its code
 
-intrinsic: Callable[..., Callable[..., Lanes]] = extending.intrinsic  # callers leave out its first argument
+intrinsic: Callable[..., Callable[..., Simd]] = extending.intrinsic  # callers leave out its first argument
 WORD = ir.IntType(32)
 
 
-class LanesType(types.Type):
+class SimdType(types.Type):
     def __init__(self, dtype: types.Type) -> None:
         self.dtype = dtype
         super().__init__(f"Lanes({dtype})")
 
 
-@register_model(LanesType)
+@register_model(SimdType)
 class _Model(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: LanesType) -> None:
-        super().__init__(manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), LANES))
+    def __init__(self, manager: Any, lanes: SimdType) -> None:
+        super().__init__(
+            manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), SIMD_WIDTH)
+        )
 
 
-INTS, FLOATS, TRUTHS = LanesType(types.int32), LanesType(types.float32), LanesType(types.boolean)
+INTS, FLOATS, TRUTHS = SimdType(types.int32), SimdType(types.float32), SimdType(types.boolean)
 ARITHMETIC = {
     operator.add: {INTS: "add", FLOATS: "fadd"},
     operator.sub: {INTS: "sub", FLOATS: "fsub"},
@@ -50,25 +52,25 @@ ARITHMETIC = {
 COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.eq: "==", operator.ge: ">=", operator.gt: ">"}
 
 
-def whole_lanes(count: int) -> int:
-    return -(-count // LANES) * LANES
+def whole_vectors(count: int) -> int:
+    return -(-count // SIMD_WIDTH) * SIMD_WIDTH
 
 
-def _common(*operands: types.Type) -> LanesType | None:
-    kinds = {operand for operand in operands if isinstance(operand, LanesType)}
+def _common(*operands: types.Type) -> SimdType | None:
+    kinds = {operand for operand in operands if isinstance(operand, SimdType)}
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: types.Type, lanes: LanesType) -> Any:
+def _spread(context: Any, builder: Any, value: Any, kind: types.Type, lanes: SimdType) -> Any:
     if kind == lanes:
         return value
     empty = ir.Constant(context.get_value_type(lanes), None)
     first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), WORD(0))
-    return builder.shuffle_vector(first, empty, _constant([0] * LANES))
+    return builder.shuffle_vector(first, empty, _constant([0] * SIMD_WIDTH))
 
 
 def _constant(values: list[int]) -> Any:
-    return ir.Constant(ir.VectorType(WORD, LANES), values)
+    return ir.Constant(ir.VectorType(WORD, SIMD_WIDTH), values)
 
 
 def _define(operation: Any) -> None:
@@ -82,9 +84,9 @@ def _define(operation: Any) -> None:
 
         return typer
 
-    @lower_builtin(operation, LanesType, LanesType)
-    @lower_builtin(operation, LanesType, types.Number)
-    @lower_builtin(operation, types.Number, LanesType)
+    @lower_builtin(operation, SimdType, SimdType)
+    @lower_builtin(operation, SimdType, types.Number)
+    @lower_builtin(operation, types.Number, SimdType)
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _common(*signature.args)
         assert lanes
@@ -102,7 +104,7 @@ for _operation in (*ARITHMETIC, *COMPARISONS):
 @intrinsic
 def counting(_: Any) -> Intrinsic:
     """Return 0 to 15."""
-    return INTS(), lambda *_: _constant(list(range(LANES)))
+    return INTS(), lambda *_: _constant(list(range(SIMD_WIDTH)))
 
 
 @intrinsic
@@ -131,7 +133,7 @@ def to_int(_: Any, lanes: Any) -> Intrinsic:
 @intrinsic
 def evens(_: Any, first: Any, second: Any) -> Intrinsic:
     """Return every other one of 32 numbers."""
-    picks = _constant(list(range(0, 2 * LANES, 2)))
+    picks = _constant(list(range(0, 2 * SIMD_WIDTH, 2)))
     return first(first, first), lambda _, builder, __, pair: builder.shuffle_vector(*pair, picks)
 
 
@@ -140,7 +142,7 @@ def to_bits(_: Any, truths: Any) -> Intrinsic:
     """Return an integer whose bit i is lane i."""
 
     def code(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(LANES)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(SIMD_WIDTH)), ir.IntType(64))
 
     return types.int64(TRUTHS), code
 
@@ -150,7 +152,7 @@ def lowest_bit(_: Any, bits: Any) -> Intrinsic:
     return types.int64(types.int64), lambda _, builder, __, of: builder.cttz(*of, cgutils.false_bit)
 
 
-def _lanes_of(array: Any) -> LanesType | None:
+def _simd_of(array: Any) -> SimdType | None:
     """Narrower unsigned numbers are widened as they are read, and cut as they are written."""
     if array.layout != "C" or array.dtype not in (types.float32, types.int32, types.uint16, types.uint8):
         return None
@@ -165,14 +167,14 @@ def _check(context: Any, builder: Any, array: Any, first: Any, count: int) -> No
 def _address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> tuple[Any, Any]:
     array, stored = context.make_array(kind)(context, builder, value), context.get_data_type(kind.dtype)
     if context.enable_boundscheck:
-        _check(context, builder, array, index, LANES)
-    vector = ir.VectorType(stored, LANES)
+        _check(context, builder, array, index, SIMD_WIDTH)
+    vector = ir.VectorType(stored, SIMD_WIDTH)
     return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer()), vector
 
 
 @intrinsic
 def load(_: Any, array: Any, index: Any) -> Intrinsic:
-    lanes = _lanes_of(array)
+    lanes = _simd_of(array)
 
     def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
         address, vector = _address(context, builder, array, *values)
@@ -189,20 +191,20 @@ def store(_: Any, array: Any, index: Any, written: Any) -> Intrinsic:
         cut = values[2] if vector == values[2].type else builder.trunc(values[2], vector)
         builder.store(cut, address, align=1)
 
-    return (types.none(array, types.intp, written), code) if written == _lanes_of(array) else None
+    return (types.none(array, types.intp, written), code) if written == _simd_of(array) else None
 
 
 def _gathered(
     context: Any, builder: Any, kind: Any, value: Any, indices: Any, offsets: list[Any]
 ) -> list[Any]:
     """Fetch one by one, with the indices in memory: on Zen 4, twice as fast as the gather instruction."""
-    array, vector = context.make_array(kind)(context, builder, value), context.get_value_type(_lanes_of(kind))
+    array, vector = context.make_array(kind)(context, builder, value), context.get_value_type(_simd_of(kind))
     slot = cgutils.alloca_once_value(builder, indices)
     # Hides the store from LLVM, which would take the indices out of the register instead, slowly.
     builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r,~{memory}", [slot], side_effect=True)
     starts = [builder.gep(array.data, [offset]) for offset in offsets]
     results = [ir.Constant(vector, None) for _ in offsets]
-    for lane in map(WORD, range(LANES)):
+    for lane in map(WORD, range(SIMD_WIDTH)):
         index = builder.load(builder.gep(builder.bitcast(slot, WORD.as_pointer()), [lane]))
         index = builder.sext(index, array.nitems.type)
         for side, (start, offset) in enumerate(zip(starts, offsets, strict=True)):
@@ -216,7 +218,7 @@ def _gathered(
 @intrinsic
 def gather(_: Any, array: Any, indices: Any) -> Intrinsic:
     """Read the four bytes that start at each index: from an array of bytes, the first is the lowest."""
-    lanes = _lanes_of(array)
+    lanes = _simd_of(array)
 
     def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
         return _gathered(context, builder, array, values[0], values[1], [cgutils.intp_t(0)])[0]
@@ -227,7 +229,7 @@ def gather(_: Any, array: Any, indices: Any) -> Intrinsic:
 @intrinsic
 def gather_two(_: Any, array: Any, indices: Any, step: Any) -> Intrinsic:
     """`gather` at the indices, and `step` beyond them."""
-    lanes = _lanes_of(array)
+    lanes = _simd_of(array)
 
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         both = _gathered(context, builder, array, values[0], values[1], [cgutils.intp_t(0), values[2]])

@@ -21,14 +21,14 @@ def _ordered(a: float, b: float) -> tuple[float, float]:
 
 
 @kernel
-def _soften(plane: Samples, nearness: Floats, jump: Scalar) -> Samples:
+def _soften(plane: Samples, inverse_depth: Floats, jump: Scalar) -> Samples:
     height, width = plane.shape
     result, columns = plane.copy(), np.empty(width, np.uint16)
     for y in range(1, height - 1):
         upper, middle, lower = plane[y - 1], plane[y], plane[y + 1]
         for x in range(width):
             columns[x] = upper[x] + 2 * middle[x] + lower[x]
-        above, level, below, out = nearness[y - 1], nearness[y], nearness[y + 1], result[y]
+        above, level, below, out = inverse_depth[y - 1], inverse_depth[y], inverse_depth[y + 1], result[y]
         for x in range(width - 2):
             low_x, high_x = _ordered(level[x], level[x + 2])
             low_y, high_y = _ordered(above[x + 1], below[x + 1])

@@ -6,44 +6,49 @@ from dataclasses import dataclass, field
 from threading import Lock
 from typing import NamedTuple
 
-from meshreel.render.mapping import Projector, Stage
+from meshreel.render.mapping import Projector, ShotGeometry
 from meshreel.render.resample import Doubled, doubled
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.video import Picture
 from meshreel.support.threads import thread_count
 
-LAYERS_IN_USE = 2
-MOST_LAYERS_AHEAD = 16  # each thread may be a picture ahead of the others
+TEXTURES_IN_USE = 2
+MOST_TEXTURES_AHEAD = 16  # each thread may be a picture ahead of the others
 
 
-class Layer(NamedTuple):
+class Texture(NamedTuple):
     doubled: Doubled
     projector: Projector
 
 
 @dataclass
 class _Slot:
-    layer: Layer | None = None
+    texture: Texture | None = None
     lock: Lock = field(default_factory=Lock)
 
 
-class Layers:
-    """Makes a stage's layers as they are asked for. Threads wait only for a layer that they need."""
+class TextureCache:
+    """Makes a geometry's textures as they are asked for. Threads wait only for a texture that they need."""
 
-    def __init__(self, stage: Stage, spare: int = 0) -> None:
-        self._stage, self._kept = stage, LAYERS_IN_USE + min(thread_count() + 1, MOST_LAYERS_AHEAD) + spare
-        self._atlas = stage.projector(0) if isinstance(stage.mapping, AtlasMapping) else None
+    def __init__(self, geometry: ShotGeometry, spare: int = 0) -> None:
+        self._geometry, self._kept = (
+            geometry,
+            TEXTURES_IN_USE + min(thread_count() + 1, MOST_TEXTURES_AHEAD) + spare,
+        )
+        self._atlas = geometry.projector(0) if isinstance(geometry.mapping, AtlasMapping) else None
         self._slots: OrderedDict[int, _Slot] = OrderedDict()
         self._lock = Lock()
 
-    def get(self, pictures: Sequence[Picture], index: int) -> Layer:
+    def get(self, pictures: Sequence[Picture], index: int) -> Texture:
         """`pictures` is not held, so that their maker may hold this without a cycle of references."""
         slot = self._touch(index, _Slot())
         with slot.lock:
-            if slot.layer is None:
-                slot.layer = Layer(doubled(pictures[index]), self._atlas or self._stage.projector(index))
+            if slot.texture is None:
+                slot.texture = Texture(
+                    doubled(pictures[index]), self._atlas or self._geometry.projector(index)
+                )
                 self._touch(index, slot)  # making the picture may have pushed it out
-            return slot.layer
+            return slot.texture
 
     def _touch(self, index: int, otherwise: _Slot) -> _Slot:
         with self._lock:
@@ -53,8 +58,8 @@ class Layers:
             return slot
 
 
-class LayeredPictures(Sequence[Picture]):
-    """Pictures that are themselves drawn from layers. A renderer uses those too, and makes none twice."""
+class PicturesWithTextures(Sequence[Picture]):
+    """Pictures that are themselves drawn from textures. A renderer uses those too, and makes none twice."""
 
-    stage: Stage
-    layers: Layers
+    geometry: ShotGeometry
+    textures: TextureCache

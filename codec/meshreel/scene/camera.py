@@ -16,8 +16,8 @@ POSE_COLUMNS = 6  # turn about x, y and z, then shift along them
 WARP_REACH = 1.25  # warps stop growing this far out, in half frames: polynomials explode off screen
 
 
-class Term(IntEnum):
-    """What may change from frame to frame besides the pose. Zero is neutral for each."""
+class WarpGain(IntEnum):
+    """A frame's warp, gain, offsets and blur: what may change besides the pose. Zero is neutral for each."""
 
     ZOOM = 0
     STRETCH = 1
@@ -32,22 +32,22 @@ class Term(IntEnum):
     GAIN = 10
     RAMP_X = 11
     RAMP_Y = 12
-    LIFT_Y = 13
-    LIFT_U = 14
-    LIFT_V = 15
+    OFFSET_Y = 13
+    OFFSET_U = 14
+    OFFSET_V = 15
     BLUR_X = 16
     BLUR_Y = 17
     BLUR_XY = 18
 
 
-COLUMNS = POSE_COLUMNS + len(Term)
+COLUMNS = POSE_COLUMNS + len(WarpGain)
 
 
 @dataclass(frozen=True)
 class Camera:
     camera_from_world: Floats  # (3, 4)
     focal: float  # in screen units
-    terms: Floats  # (len(Term),)
+    warp_gain: Floats  # (len(Term),)
 
     @property
     def centre(self) -> Floats:
@@ -60,13 +60,13 @@ class Cameras:
 
     camera_from_world: Floats  # (N, 3, 4)
     focal: float
-    terms: Floats  # (N, len(Term))
+    warp_gain: Floats  # (N, len(Term))
 
     def __len__(self) -> int:
-        return len(self.terms)
+        return len(self.warp_gain)
 
     def __getitem__(self, frame: int) -> Camera:
-        return Camera(self.camera_from_world[frame], self.focal, self.terms[frame])
+        return Camera(self.camera_from_world[frame], self.focal, self.warp_gain[frame])
 
     @property
     def centres(self) -> Floats:
@@ -77,7 +77,7 @@ class Cameras:
 class CameraPath:
     """Cameras as stored. Row f of `codes`, times `steps`, is the change from frame f - 1 to frame f.
 
-    Before frame 0 the camera stands at the world's origin, unturned, with neutral terms. It turns about
+    Before frame 0 the camera stands at the world's origin, unturned, with no warp or gain. It turns about
     a point `pivot_depth` ahead: that barely moves the picture, so turns can be coarse and only the
     sideways shifts fine. All floats hold float32 values.
     """
@@ -93,8 +93,8 @@ class CameraPath:
         poses = np.empty((len(self.codes), 3, 4))
         for frame, motion in enumerate(self.codes[:, :POSE_COLUMNS] * steps[:POSE_COLUMNS]):
             pose = poses[frame] = moved(pose, motion, self.pivot_depth)
-        terms = np.cumsum(self.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64) * steps[POSE_COLUMNS:]
-        return Cameras(poses, self.focal, terms)
+        warp_gain = np.cumsum(self.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64) * steps[POSE_COLUMNS:]
+        return Cameras(poses, self.focal, warp_gain)
 
 
 def moved(camera_from_world: Floats, motion: Floats, pivot_depth: float) -> Floats:
@@ -121,18 +121,28 @@ def project(points_world: Floats, camera: Camera, frame_size: Size) -> Floats:
 
     Only the shape of `frame_size` matters. Warps move vertices: the faces between them stay straight.
     """
-    pose, terms = camera.camera_from_world, camera.terms
+    pose, warp_gain = camera.camera_from_world, camera.warp_gain
     px, py, pz = points_world.T
     right, down, depth = (row[0] * px + row[1] * py + row[2] * pz + row[3] for row in pose)
-    focal = camera.focal * (1 + terms[Term.ZOOM])
-    xw = focal * (right + terms[Term.SHEAR] * down)
-    yw = focal * (1 + terms[Term.STRETCH]) * down
+    focal = camera.focal * (1 + warp_gain[WarpGain.ZOOM])
+    xw = focal * (right + warp_gain[WarpGain.SHEAR] * down)
+    yw = focal * (1 + warp_gain[WarpGain.STRETCH]) * down
     ahead = np.maximum(depth, 0.0)
     reach_x, reach_y = (WARP_REACH * side / max(frame_size) for side in frame_size)
     x = np.clip(xw / np.maximum(depth, 1e-30), -reach_x, reach_x)
     y = np.clip(yw / np.maximum(depth, 1e-30), -reach_y, reach_y)
     xx, xy, yy = x * x, x * y, y * y
-    radial = terms[Term.RADIAL] * (xx + yy)
-    warp_x = radial * x + terms[Term.X_BY_XX] * xx + terms[Term.X_BY_XY] * xy + terms[Term.X_BY_YY] * yy
-    warp_y = radial * y + terms[Term.Y_BY_XX] * xx + terms[Term.Y_BY_XY] * xy + terms[Term.Y_BY_YY] * yy
+    radial = warp_gain[WarpGain.RADIAL] * (xx + yy)
+    warp_x = (
+        radial * x
+        + warp_gain[WarpGain.X_BY_XX] * xx
+        + warp_gain[WarpGain.X_BY_XY] * xy
+        + warp_gain[WarpGain.X_BY_YY] * yy
+    )
+    warp_y = (
+        radial * y
+        + warp_gain[WarpGain.Y_BY_XX] * xx
+        + warp_gain[WarpGain.Y_BY_XY] * xy
+        + warp_gain[WarpGain.Y_BY_YY] * yy
+    )
     return np.stack([xw + warp_x * ahead, yw + warp_y * ahead, depth], axis=1)

@@ -38,8 +38,10 @@ class ModelShot:
     mapping: Mapping
     borders: Borders
     picture_frames: Ints  # int32, rising, counted from the shot's start
-    pictures: Av1Video  # the roots, which are all of them where there are no corrections
-    corrections: tuple[Av1Video, ...] = ()  # one a level: what each view picture adds to its prediction
+    pictures: Av1Video  # the key pictures, which are all of them where there are no residuals
+    residuals: tuple[
+        Av1Video, ...
+    ] = ()  # one a temporal layer: what each view picture adds to its prediction
 
     @property
     def frame_count(self) -> int:

@@ -1,4 +1,4 @@
-"""The order in which a shot's pictures are made: a few roots, then level by level the ones between."""
+"""The order in which a shot's pictures are made: a few key pictures, then layer by layer the ones between."""
 
 from itertools import pairwise
 from typing import NamedTuple
@@ -12,15 +12,15 @@ class Between(NamedTuple):
     later: int
 
 
-def root_pictures(count: int, roots: int) -> list[int]:
+def key_pictures(count: int, key_count: int) -> list[int]:
     """Return which of `count` pictures are coded as they are: the first, the last, and evenly between."""
-    return [root * (count - 1) // max(roots - 1, 1) for root in range(roots)]
+    return [key * (count - 1) // max(key_count - 1, 1) for key in range(key_count)]
 
 
-def picture_levels(count: int, roots: int) -> list[list[Between]]:
-    """Return the levels, coarse to fine. Each halves every gap that the ones before it leave."""
-    known, levels = root_pictures(count, roots), []
-    while level := [Between(a, (a + b) // 2, b) for a, b in pairwise(known) if b - a > 1]:
-        levels.append(level)
-        known = sorted(known + [one.picture for one in level])
-    return levels
+def temporal_layers(count: int, key_count: int) -> list[list[Between]]:
+    """Return the temporal layers, coarse to fine. Each halves every gap that the ones before it leave."""
+    known, layers = key_pictures(count, key_count), []
+    while layer := [Between(a, (a + b) // 2, b) for a, b in pairwise(known) if b - a > 1]:
+        layers.append(layer)
+        known = sorted(known + [one.picture for one in layer])
+    return layers

@@ -29,8 +29,8 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, numba.njit(cache=True, **options)(function))
 
 
-def lane_kernel(function: Function) -> Function:
-    """Compile like `inner_kernel`, for use only inside kernels. It may take and return lanes."""
+def simd_kernel(function: Function) -> Function:
+    """Compile like `inner_kernel`, for use only inside kernels. It may take and return SIMD vectors."""
     options: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))

@@ -40,9 +40,9 @@ class Baked:
 
 def bake(renderer: CpuRenderer, video_format: VideoFormat, vertices: Floats, kept: Mask) -> Baked:
     """Texture the `kept` faces. `vertices` is the renderer's mesh, moved rigidly to where it should stand."""
-    frame_count = len(renderer.stage.cameras)
+    frame_count = len(renderer.geometry.cameras)
     looks = np.unique(np.linspace(0, frame_count - 1, LOOKS).round().astype(int)).tolist()
-    faces = renderer.stage.mesh.faces[kept]
+    faces = renderer.geometry.mesh.faces[kept]
     layout = unwrap(vertices, faces, _densities(renderer, looks)[kept])
     texels = layout.raster()
     sums, screen_sums = _gather(renderer, video_format, looks, np.flatnonzero(kept), texels)
@@ -53,18 +53,21 @@ def bake(renderer: CpuRenderer, video_format: VideoFormat, vertices: Floats, kep
 
 def _densities(renderer: CpuRenderer, looks: list[int]) -> Floats:
     """Return the texels per world unit that match each face's closest look."""
-    stage = renderer.stage
-    count = len(stage.mesh.faces) + 1
-    most_pixels, nearness = np.zeros(count), np.zeros(count)
+    geometry = renderer.geometry
+    count = len(geometry.mesh.faces) + 1
+    most_pixels, inverse_depth = np.zeros(count), np.zeros(count)
     for frame in looks:
-        raster = renderer.rasterize(stage.cameras[frame])
+        raster = renderer.rasterize(geometry.cameras[frame])
         shown = raster.face.ravel() + 1
         pixels = np.bincount(shown, minlength=count)
-        mean_nearness = np.bincount(shown, raster.inverse_depth.ravel(), count) / np.maximum(pixels, 1)
-        most_pixels, nearness = np.maximum(most_pixels, pixels), np.maximum(nearness, mean_nearness)
-    areas = np.linalg.norm(area_vectors(stage.mesh.vertices[stage.mesh.faces]), axis=1) + 1e-30
+        mean_inverse_depth = np.bincount(shown, raster.inverse_depth.ravel(), count) / np.maximum(pixels, 1)
+        most_pixels, inverse_depth = (
+            np.maximum(most_pixels, pixels),
+            np.maximum(inverse_depth, mean_inverse_depth),
+        )
+    areas = np.linalg.norm(area_vectors(geometry.mesh.vertices[geometry.mesh.faces]), axis=1) + 1e-30
     affordable = np.sqrt(MOST_TEXELS_PER_SEEN_PIXEL * (most_pixels[1:] + 1) / areas)
-    wanted = TEXELS_PER_PIXEL * stage.cameras.focal * max(stage.frame_size) / 2 * nearness[1:]
+    wanted = TEXELS_PER_PIXEL * geometry.cameras.focal * max(geometry.frame_size) / 2 * inverse_depth[1:]
     return np.minimum(np.where(wanted > 0, wanted, np.median(affordable)), affordable)
 
 
@@ -72,25 +75,25 @@ def _gather(
     renderer: CpuRenderer, video_format: VideoFormat, looks: list[int], kept: Ints, texels: Raster
 ) -> tuple[Floats, Floats]:
     """Return the weighted sums of (R, G, B, 1) for the atlas, and for the layer fixed to the screen."""
-    stage = renderer.stage
-    zoom = 2 if max(stage.frame_size) <= LARGEST_DOUBLED_SIDE else 1
-    size = Size(stage.frame_size.width * zoom, stage.frame_size.height * zoom)
-    pixel_grid = pixels_from_screen(stage.frame_size, size)
-    slack = DEPTH_SLACK_PX / (stage.cameras.focal * pixel_grid[0])
+    geometry = renderer.geometry
+    zoom = 2 if max(geometry.frame_size) <= LARGEST_DOUBLED_SIDE else 1
+    size = Size(geometry.frame_size.width * zoom, geometry.frame_size.height * zoom)
+    pixel_grid = pixels_from_screen(geometry.frame_size, size)
+    slack = DEPTH_SLACK_PX / (geometry.cameras.focal * pixel_grid[0])
     sums = np.zeros((*texels.face.shape, 4), np.float32)
-    screen_sums = np.zeros((*stage.frame_size[::-1], 4), np.float32)
+    screen_sums = np.zeros((*geometry.frame_size[::-1], 4), np.float32)
     for frame in looks:
-        camera = stage.cameras[frame]
+        camera = geometry.cameras[frame]
         raster, rgb = (
             renderer.rasterize(camera, size),
             to_rgb(renderer.draw(camera, frame, size), video_format),
         )
-        corners = to_pixels(project(stage.mesh.vertices, camera, stage.frame_size), pixel_grid)
-        pixel_from_texel = corners[stage.mesh.faces[kept]].transpose(0, 2, 1) @ texels.weights
+        corners = to_pixels(project(geometry.mesh.vertices, camera, geometry.frame_size), pixel_grid)
+        pixel_from_texel = corners[geometry.mesh.faces[kept]].transpose(0, 2, 1) @ texels.weights
         determinants = np.linalg.det(pixel_from_texel)
         _add_look(texels.face, kept, pixel_from_texel, determinants, raster, rgb, _trust(raster), slack, sums)
         bare = (raster.face[::zoom, ::zoom] == BACKDROP)[..., None]
-        screen_sums[..., :3] += bare * cv2.resize(rgb, stage.frame_size, interpolation=cv2.INTER_AREA)
+        screen_sums[..., :3] += bare * cv2.resize(rgb, geometry.frame_size, interpolation=cv2.INTER_AREA)
         screen_sums[..., 3:] += bare
     return sums, screen_sums
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from meshreel.render.mapping import Stage
+from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import rasterize_mesh
-from meshreel.scene.camera import Camera, Term, project
+from meshreel.scene.camera import Camera, WarpGain, project
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats
@@ -31,16 +31,18 @@ class Orbit:
     distance: float = 1.0
 
     @staticmethod
-    def from_frame(stage: Stage, frame: int) -> "Orbit":
+    def from_frame(geometry: ShotGeometry, frame: int) -> "Orbit":
         """Start at a recorded camera, and pivot on what fills the middle of its picture."""
-        camera = stage.cameras[frame]
-        nearness = rasterize_mesh(stage.mesh, camera, stage.frame_size, PROBE, Borders()).inverse_depth
-        middle = nearness[PROBE.height // 3 : -PROBE.height // 3, PROBE.width // 3 : -PROBE.width // 3]
-        depth = next((1 / np.median(part[part > 0]) for part in (middle, nearness) if part.any()), 1.0)
-        lens = np.zeros(len(Term))  # the other terms mend one recorded frame, and mean nothing elsewhere
-        lens[[Term.ZOOM, Term.STRETCH]] = camera.terms[[Term.ZOOM, Term.STRETCH]]
+        camera = geometry.cameras[frame]
+        inverse_depth = rasterize_mesh(
+            geometry.mesh, camera, geometry.frame_size, PROBE, Borders()
+        ).inverse_depth
+        middle = inverse_depth[PROBE.height // 3 : -PROBE.height // 3, PROBE.width // 3 : -PROBE.width // 3]
+        depth = next((1 / np.median(part[part > 0]) for part in (middle, inverse_depth) if part.any()), 1.0)
+        lens = np.zeros(len(WarpGain))  # the rest mends one recorded frame, and means nothing elsewhere
+        lens[[WarpGain.ZOOM, WarpGain.STRETCH]] = camera.warp_gain[[WarpGain.ZOOM, WarpGain.STRETCH]]
         pivot = camera.centre + depth * camera.camera_from_world[2, :3]
-        return Orbit(replace(camera, terms=lens), pivot, up_direction(stage.cameras))
+        return Orbit(replace(camera, warp_gain=lens), pivot, up_direction(geometry.cameras))
 
     @property
     def elevation(self) -> float:

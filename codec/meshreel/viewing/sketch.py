@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING
 import cv2
 import numpy as np
 
-from meshreel.render.mapping import Stage
+from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import Raster, pixels_from_screen, rasterize, to_pixels
-from meshreel.scene.camera import Camera, Term, project
+from meshreel.scene.camera import Camera, WarpGain, project
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Samples
 from meshreel.support.compiled import fast_kernel
@@ -54,20 +54,20 @@ def draw_wireframe(rgb: Samples, raster: Raster) -> None:
     rgb[edges] = EDGE
 
 
-def draw_path(rgb: Samples, stage: Stage, camera: Camera, frame: int) -> None:
+def draw_path(rgb: Samples, geometry: ShotGeometry, camera: Camera, frame: int) -> None:
     """Draw the recorded camera's path, and its field of view at `frame`, as `camera` sees them."""
-    centres = stage.cameras.centres[:: 1 + len(stage.cameras) // MOST_PATH_POINTS]
-    _draw_line(rgb, centres, camera, stage.frame_size, PATH)
-    current = stage.cameras[frame]
+    centres = geometry.cameras.centres[:: 1 + len(geometry.cameras) // MOST_PATH_POINTS]
+    _draw_line(rgb, centres, camera, geometry.frame_size, PATH)
+    current = geometry.cameras[frame]
     if np.linalg.norm(current.centre - camera.centre) > FRUSTUM_LENGTH:
-        x, y = np.array(stage.frame_size) / max(stage.frame_size)
-        z = current.focal * (1 + current.terms[Term.ZOOM])
+        x, y = np.array(geometry.frame_size) / max(geometry.frame_size)
+        z = current.focal * (1 + current.warp_gain[WarpGain.ZOOM])
         corners = np.array([[0, 0, 0], [-x, -y, z], [x, -y, z], [x, y, z], [-x, y, z]])
         corners *= FRUSTUM_LENGTH / np.linalg.norm(corners[1])
         outline = (
             corners[[0, 1, 2, 0, 3, 4, 0, 1, 4, 3, 2]] @ current.camera_from_world[:, :3] + current.centre
         )
-        _draw_line(rgb, outline, camera, stage.frame_size, CURRENT)
+        _draw_line(rgb, outline, camera, geometry.frame_size, CURRENT)
 
 
 def _draw_line(

@@ -5,7 +5,7 @@ import numpy as np
 from rigidfactor.affine.drift import soft_modes
 from rigidfactor.arrays import Floats
 from rigidfactor.errors import DisconnectedError, FlatSceneError, MotionlessSceneError
-from rigidfactor.lowrank.entries import Observations, count_unknowns
+from rigidfactor.lowrank.entries import KnownEntries, count_unknowns
 from rigidfactor.lowrank.fitting import LowRankFit, Solver
 from rigidfactor.lowrank.reduced import ReducedSystem, free_tangents
 from rigidfactor.lowrank.subspace import subspace_start
@@ -19,7 +19,7 @@ LEAST_FORESHORTENING = 0.01
 NOISE_MARGIN = 3.0  # in sigmas
 
 
-def require_tied(known: Observations, random: np.random.Generator) -> None:
+def require_tied(known: KnownEntries, random: np.random.Generator) -> None:
     """Raise if the pattern of known entries lets some cameras move against the rest, whatever the values."""
     pattern = known.with_weights(np.ones(len(known)))
     left = random.standard_normal((known.shape[0], 4))
@@ -34,7 +34,7 @@ def require_tied(known: Observations, random: np.random.Generator) -> None:
         )
 
 
-def require_depth(known: Observations, solid: LowRankFit, noise: float, random: np.random.Generator) -> None:
+def require_depth(known: KnownEntries, solid: LowRankFit, noise: float, random: np.random.Generator) -> None:
     """Raise if points in a plane explain the tracks as well as the fit in three dimensions does."""
     flat = PLANAR.solve(known, subspace_start(known, PLANAR.rank, True, random))
     gain = known.cost(flat.left, flat.right) - known.cost(solid.left, solid.right)

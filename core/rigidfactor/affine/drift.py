@@ -8,7 +8,7 @@ import numpy as np
 from rigidfactor.affine.merging import PointCosts
 from rigidfactor.affine.rigid import RigidFit
 from rigidfactor.arrays import Floats
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.factors import column_grams
 from rigidfactor.lowrank.reduced import Band, ReducedSystem
 
@@ -28,7 +28,7 @@ def point_costs(fit: RigidFit) -> PointCosts:
     return PointCosts(right[:3].T, information, -np.linalg.solve(information, pull))
 
 
-def _pull_on_points(known: Observations, left: Floats, right: Floats, bends: Floats) -> Floats:
+def _pull_on_points(known: KnownEntries, left: Floats, right: Floats, bends: Floats) -> Floats:
     """Return the gradient, (points, 3, modes), that each (rows, 4) bend of `left` puts on each point."""
     pull = np.zeros((known.shape[1], 3, bends.shape[2]))
     for axis in range(3):

@@ -13,8 +13,8 @@ from rigidfactor.affine.rigid import refine_rigid
 from rigidfactor.arguments import require_not_negative, require_whole
 from rigidfactor.arrays import Ints
 from rigidfactor.lowrank.entries import (
+    KnownEntries,
     Matrix,
-    Observations,
     count_unknowns,
     observe,
     require_determined,
@@ -44,7 +44,7 @@ def factorize(
 
     `W` has a column for each track and rows x0, y0, x1, y1 and so on, with NaN for unknown entries; or it
     comes from `track_matrix`. With `merge`, tracks that share no frame become one point wherever that adds
-    less than `alpha` to the sum of squared errors. `robust` lowers the weight of sightings that fit badly.
+    less than `alpha` to the sum of squared errors. `robust` lowers the weight of observations that fit badly.
     """
     if alpha is not None:
         require_not_negative("alpha", alpha)
@@ -71,7 +71,7 @@ def factorize(
     return RigidModel(**structure, point_of_track=best.point_of_track, rms=rms, noise=noise, alpha=alpha)
 
 
-def _checked_tracks(W: Matrix, random: np.random.Generator) -> Observations:
+def _checked_tracks(W: Matrix, random: np.random.Generator) -> KnownEntries:
     known = observe(W)
     require_frames(known)
     require_determined(known, AFFINE.rank, affine=True)
@@ -79,7 +79,7 @@ def _checked_tracks(W: Matrix, random: np.random.Generator) -> Observations:
     return known
 
 
-def _noise_of_typical_track(known: Observations, fit: LowRankFit) -> float:
+def _noise_of_typical_track(known: KnownEntries, fit: LowRankFit) -> float:
     """Return the median of the tracks' own estimates. A few bad tracks must not make every merge cheap."""
     errors = np.bincount(known.columns, known.residuals(fit.left, fit.right) ** 2)
     spare = np.bincount(known.columns) - 3

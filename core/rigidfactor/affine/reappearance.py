@@ -16,7 +16,7 @@ from rigidfactor.affine.drift import point_costs
 from rigidfactor.affine.merging import merge_greedily, never_together
 from rigidfactor.affine.rigid import RigidFit, fit_rigid
 from rigidfactor.arrays import Floats, Ints
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 
 PROPOSALS = 2**16  # shared among the tracks: up to 256 tracks, every pair is proposed
 LEAST_NEIGHBOURS = 16
@@ -86,7 +86,7 @@ def _best_matching(pairs: Ints, prices: Floats, first_rows: Ints, alpha: float) 
     return matches[matches[:, 1] < tracks]
 
 
-def _frames_seen(known: Observations) -> list[int]:
+def _frames_seen(known: KnownEntries) -> list[int]:
     bits = [0] * known.shape[1]
     for row, column in zip(known.rows.tolist(), known.columns.tolist(), strict=True):
         bits[column] |= 1 << (row // 2)

@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 
 from rigidfactor.affine.metric import Structure, in_standard_axes, nearest_rotations
 from rigidfactor.arrays import Floats
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.fitting import converge
 from rigidfactor.lowrank.varpro import descend
 
@@ -55,7 +55,7 @@ class RigidChart:
 class RigidFit:
     """Factors whose left one holds rigid cameras."""
 
-    known: Observations
+    known: KnownEntries
     chart: RigidChart
     left: Floats
     right: Floats
@@ -72,12 +72,12 @@ class RigidFit:
         )
 
 
-def fit_rigid(known: Observations, chart: RigidChart, left: Floats) -> RigidFit:
+def fit_rigid(known: KnownEntries, chart: RigidChart, left: Floats) -> RigidFit:
     factors = converge(known, descend(known, left, True, chart), MAX_ITERATIONS, TOLERANCE)[0]
     return RigidFit(known, chart, *factors)
 
 
-def refine_rigid(known: Observations, start: Structure, noise: float) -> RigidFit:
+def refine_rigid(known: KnownEntries, start: Structure, noise: float) -> RigidFit:
     """Return the least-squares fit. Scales stay at one unless freeing them pays by Schwarz's criterion."""
     frames = len(start.scales)
     stiffness = np.full((frames, ZOOM + 1), np.median((start.points**2).sum(axis=1)))

@@ -1,11 +1,11 @@
 """The paper's two solvers, as written: Expectation-Maximization and Row-Column."""
 
 from rigidfactor.arrays import Floats
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.factors import Iterates, solve_left, solve_right, truncated_svd
 
 
-def expectation_maximization(known: Observations, estimate: Floats, rank: int, affine: bool) -> Iterates:
+def expectation_maximization(known: KnownEntries, estimate: Floats, rank: int, affine: bool) -> Iterates:
     """Fill the unknown entries from the estimate (E), then take the best product by SVD (M)."""
     # A known entry of lesser weight is only that much known. With unit weights this is the paper's mask.
     trust = known.weights / known.weights.max()
@@ -18,7 +18,7 @@ def expectation_maximization(known: Observations, estimate: Floats, rank: int, a
         estimate = left @ right
 
 
-def row_column(known: Observations, left: Floats, affine: bool) -> Iterates:
+def row_column(known: KnownEntries, left: Floats, affine: bool) -> Iterates:
     """Solve for the row space (R), then for the column space (C), each by least squares."""
     while True:
         right = solve_right(known, left, affine)

@@ -37,7 +37,7 @@ def track_matrix(frames: ArrayLike, tracks: ArrayLike, positions: ArrayLike) -> 
 
 
 @dataclass(frozen=True)
-class Observations:
+class KnownEntries:
     """Entry (rows[k], columns[k]) is values[k], and its squared error counts weights[k] times."""
 
     rows: Ints
@@ -54,8 +54,8 @@ class Observations:
         return len(self) == self.shape[0] * self.shape[1]
 
     @cached_property
-    def transposed(self) -> "Observations":
-        return Observations(self.columns, self.rows, self.values, self.weights, self.shape[::-1])
+    def transposed(self) -> "KnownEntries":
+        return KnownEntries(self.columns, self.rows, self.values, self.weights, self.shape[::-1])
 
     @cached_property
     def weight_matrix(self) -> sparse.csr_array:
@@ -91,11 +91,11 @@ class Observations:
         np.maximum.at(last, self.columns, self.rows)
         return np.stack([first, last], axis=1)
 
-    def with_weights(self, weights: Floats) -> "Observations":
+    def with_weights(self, weights: Floats) -> "KnownEntries":
         return replace(self, weights=weights)
 
 
-def observe(matrix: Matrix) -> Observations:
+def observe(matrix: Matrix) -> KnownEntries:
     """Return the known entries of a dense or sparse matrix, column by column, with unit weights."""
     if not sparse.issparse(matrix):
         matrix = real_array(matrix, "the matrix")
@@ -113,7 +113,7 @@ def observe(matrix: Matrix) -> Observations:
     largest = np.abs(values).max(initial=0)
     if largest and not 1 / SIZE_LIMIT <= largest <= SIZE_LIMIT:
         raise InvalidInputError(f"entries of size {largest:.0e} are out of range: scale the matrix")
-    return Observations(rows, columns, values, np.ones(len(values)), matrix.shape)
+    return KnownEntries(rows, columns, values, np.ones(len(values)), matrix.shape)
 
 
 def _stored_entries(matrix: Matrix) -> tuple[Ints, Ints, Floats]:
@@ -122,13 +122,13 @@ def _stored_entries(matrix: Matrix) -> tuple[Ints, Ints, Floats]:
     order = np.lexsort((stored.row, stored.col))
     order = order[~np.isnan(values[order])]
     rows, columns = stored.row[order].astype(np.intp), stored.col[order].astype(np.intp)
-    # SciPy would add the two up, which is never what two sightings mean.
+    # SciPy would add the two up, which is never what two observations mean.
     for entry in np.flatnonzero((np.diff(rows) == 0) & (np.diff(columns) == 0))[:1]:
         raise InvalidInputError(f"entry ({rows[entry]}, {columns[entry]}) is given twice")
     return rows, columns, values[order]
 
 
-def weighted(known: Observations, weights: Matrix) -> Observations:
+def weighted(known: KnownEntries, weights: Matrix) -> KnownEntries:
     """Return `known` with its weights read from a matrix. An entry of weight zero becomes unknown."""
     table = sparse.csr_array(weights) if sparse.issparse(weights) else real_array(weights, "weights")
     if table.shape != known.shape:
@@ -137,7 +137,7 @@ def weighted(known: Observations, weights: Matrix) -> Observations:
     if not (np.isfinite(chosen) & (chosen >= 0)).all():
         raise InvalidInputError("the weights of known entries must be finite and not negative")
     kept = chosen > 0
-    return Observations(known.rows[kept], known.columns[kept], known.values[kept], chosen[kept], known.shape)
+    return KnownEntries(known.rows[kept], known.columns[kept], known.values[kept], chosen[kept], known.shape)
 
 
 def count_unknowns(shape: tuple[int, int], rank: int, affine: bool) -> int:
@@ -146,7 +146,7 @@ def count_unknowns(shape: tuple[int, int], rank: int, affine: bool) -> int:
     return rank * shape[0] + free * shape[1] - rank * free
 
 
-def require_frames(known: Observations) -> None:
+def require_frames(known: KnownEntries) -> None:
     """Raise unless the rows are the x and y of enough frames to show depth."""
     height = known.shape[0]
     if height % 2:
@@ -157,7 +157,7 @@ def require_frames(known: Observations) -> None:
         )
 
 
-def require_determined(known: Observations, rank: int, affine: bool) -> None:
+def require_determined(known: KnownEntries, rank: int, affine: bool) -> None:
     """Raise unless the pattern of known entries can fix a product of that rank."""
     height, width = known.shape
     if not len(known):
@@ -185,7 +185,7 @@ def require_determined(known: Observations, rank: int, affine: bool) -> None:
         )
 
 
-def _require_connected(known: Observations) -> None:
+def _require_connected(known: KnownEntries) -> None:
     height, width = known.shape
     links = sparse.coo_array(
         (np.ones(len(known)), (known.rows, height + known.columns)), shape=(height + width,) * 2

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from rigidfactor.arrays import Floats
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 
 Factors = tuple[Floats, Floats]  # left (rows, rank) and right (rank, columns)
 Iterates = Iterator[Factors]  # a solver yields its estimate after each iteration
@@ -28,7 +28,7 @@ def with_ones(right: Floats) -> Floats:
     return np.vstack([right, np.ones(right.shape[1])])
 
 
-def column_grams(known: Observations, basis: Floats) -> Floats:
+def column_grams(known: KnownEntries, basis: Floats) -> Floats:
     """Return, for each column, the normal matrix of the rows of `basis` that it is known in."""
     size = basis.shape[1]
     outer = (basis[:, :, None] * basis[:, None, :]).reshape(len(basis), size * size)
@@ -36,7 +36,7 @@ def column_grams(known: Observations, basis: Floats) -> Floats:
     return grams + (RIDGE * grams + np.sqrt(np.finfo(float).tiny)) * np.eye(size)
 
 
-def solve_right(known: Observations, left: Floats, affine: bool, shrinkage: Floats | float = 0.0) -> Floats:
+def solve_right(known: KnownEntries, left: Floats, affine: bool, shrinkage: Floats | float = 0.0) -> Floats:
     """Return the best right factor for `left`: the paper's R-step. `shrinkage` penalizes its squares."""
     basis = left[:, :-1] if affine else left
     moments = known.weighted_values.T @ basis
@@ -47,7 +47,7 @@ def solve_right(known: Observations, left: Floats, affine: bool, shrinkage: Floa
     return with_ones(right) if affine else right
 
 
-def solve_left(known: Observations, right: Floats, shrinkage: Floats | float = 0.0) -> Floats:
+def solve_left(known: KnownEntries, right: Floats, shrinkage: Floats | float = 0.0) -> Floats:
     """Return the best left factor for `right`: the paper's C-step."""
     return solve_right(known.transposed, right.T, affine=False, shrinkage=shrinkage).T
 

@@ -13,8 +13,8 @@ from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError
 from rigidfactor.lowrank.alternation import expectation_maximization, row_column
 from rigidfactor.lowrank.entries import (
+    KnownEntries,
     Matrix,
-    Observations,
     count_unknowns,
     observe,
     require_determined,
@@ -63,7 +63,7 @@ class Solver:
         require_whole("max_iterations", self.max_iterations, least=1)
         require_not_negative("tolerance", self.tolerance)
 
-    def solve(self, known: Observations, left: Floats, guess: Floats | None = None) -> LowRankFit:
+    def solve(self, known: KnownEntries, left: Floats, guess: Floats | None = None) -> LowRankFit:
         """Iterate from a left factor. EM takes the unknown entries from `guess`, if there is one."""
         (left, right), errors, converged = converge(
             known, self._iterates(known, left, guess), self.max_iterations, self.tolerance
@@ -71,7 +71,7 @@ class Solver:
         rms = float(np.sqrt(np.mean(known.residuals(left, right) ** 2)))
         return LowRankFit(left, right, rms, errors, converged, known.weight_matrix)
 
-    def _iterates(self, known: Observations, left: Floats, guess: Floats | None) -> Iterates:
+    def _iterates(self, known: KnownEntries, left: Floats, guess: Floats | None) -> Iterates:
         left = orthonormalized(left, self.affine)
         if self.method == "rc":
             return row_column(known, left, self.affine)
@@ -84,7 +84,7 @@ class Solver:
 
 
 def converge(
-    known: Observations, iterates: Iterates, max_iterations: int, tolerance: float
+    known: KnownEntries, iterates: Iterates, max_iterations: int, tolerance: float
 ) -> tuple[Factors, Floats, bool]:
     """Run until the error is stable. Return the factors, each iteration's error and whether it was."""
     exact = EXACT * np.abs(known.values).max()
@@ -132,7 +132,7 @@ def low_rank(
     return refit_robustly(known, solver, fit, np.arange(len(known)))[0] if robust else fit
 
 
-def _named_start(known: Observations, solver: Solver, start: str, random: np.random.Generator) -> Floats:
+def _named_start(known: KnownEntries, solver: Solver, start: str, random: np.random.Generator) -> Floats:
     if start == "subspace":
         return subspace_start(known, solver.rank, solver.affine, random)
     if start == "random":
@@ -142,8 +142,8 @@ def _named_start(known: Observations, solver: Solver, start: str, random: np.ran
 
 
 def refit_robustly(
-    known: Observations, solver: Solver, fit: LowRankFit, sighting: Ints
-) -> tuple[LowRankFit, Observations]:
+    known: KnownEntries, solver: Solver, fit: LowRankFit, sighting: Ints
+) -> tuple[LowRankFit, KnownEntries]:
     """Reweight and refit until the weights settle. Entries of one `sighting` are trusted alike."""
     unknowns = count_unknowns(known.shape, solver.rank, solver.affine)
     brief = replace(solver, max_iterations=min(ROBUST_ITERATIONS, solver.max_iterations))

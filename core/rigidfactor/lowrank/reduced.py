@@ -14,7 +14,7 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from rigidfactor.arrays import Floats, Ints
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.factors import column_grams
 
 BATCH_COLUMNS = 64  # enough for BLAS to run at speed, few enough to cover much the same rows
@@ -61,7 +61,7 @@ class ReducedSystem:
     Rows that share parameters, as the two of a rigid camera do, are taken in groups of `group_size`.
     """
 
-    def __init__(self, known: Observations, group_size: int = 1) -> None:
+    def __init__(self, known: KnownEntries, group_size: int = 1) -> None:
         self.known = known
         self.group_size = group_size
         grouped = replace(
@@ -122,7 +122,7 @@ def _band_storage(size: int, width: int) -> tuple[Floats, Floats]:
     return square, storage[:, width:].T
 
 
-def _row_orders(known: Observations) -> list[Ints]:
+def _row_orders(known: KnownEntries) -> list[Ints]:
     """Return the given order, and one that keeps the band narrow when the video closes a loop."""
     height = known.shape[0]
     pattern = known.spread(np.ones(len(known)))
@@ -131,7 +131,7 @@ def _row_orders(known: Observations) -> list[Ints]:
     return [np.arange(height), order[order < height]]
 
 
-def _batches(known: Observations, row_order: Ints) -> list[Batch]:
+def _batches(known: KnownEntries, row_order: Ints) -> list[Batch]:
     rows = np.argsort(row_order)[known.rows]
     spans = replace(known, rows=rows).row_spans()
     place = np.argsort(np.argsort(spans.sum(axis=1), kind="stable"))[known.columns]

@@ -3,11 +3,11 @@
 import numpy as np
 
 from rigidfactor.arrays import Floats, Ints, Mask
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.factors import truncated_svd
 
 
-def subspace_start(known: Observations, rank: int, affine: bool, random: np.random.Generator) -> Floats:
+def subspace_start(known: KnownEntries, rank: int, affine: bool, random: np.random.Generator) -> Floats:
     """Return a guess of the left factor. Rows that no complete block reaches are drawn at random."""
     values = known.spread(known.values)
     pattern = known.spread(np.ones(len(known), dtype=np.int32))

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from rigidfactor.arrays import Floats
-from rigidfactor.lowrank.entries import Observations
+from rigidfactor.lowrank.entries import KnownEntries
 from rigidfactor.lowrank.factors import Iterates, orthonormalized, solve_left, solve_right
 from rigidfactor.lowrank.reduced import ReducedSystem, free_tangents
 
@@ -47,7 +47,7 @@ class FreeChart:
         return orthonormalized(left + step, self.affine)
 
 
-def variable_projection(known: Observations, left: Floats, affine: bool) -> Iterates:
+def variable_projection(known: KnownEntries, left: Floats, affine: bool) -> Iterates:
     """Yield ever better factors from an orthonormalized `left`, until no step lowers the error."""
     if affine or known.shape[0] <= known.shape[1]:
         yield from descend(known, left, affine, _free_chart(known, left.shape[1], affine))
@@ -58,7 +58,7 @@ def variable_projection(known: Observations, left: Floats, affine: bool) -> Iter
         yield flipped_right.T, flipped_left.T
 
 
-def descend(known: Observations, left: Floats, affine: bool, chart: Chart) -> Iterates:
+def descend(known: KnownEntries, left: Floats, affine: bool, chart: Chart) -> Iterates:
     stiffness = chart.stiffness
     system = ReducedSystem(known, group_size=len(left) // len(stiffness))
     right = solve_right(known, left, affine)
@@ -85,7 +85,7 @@ def descend(known: Observations, left: Floats, affine: bool, chart: Chart) -> It
         yield left, right
 
 
-def annealed(known: Observations, left: Floats, affine: bool) -> Floats:
+def annealed(known: KnownEntries, left: Floats, affine: bool) -> Floats:
     """Return a random left factor after alternation under a fading penalty on the size of the factors.
 
     Bad minima put huge values in the unknown entries. The penalty keeps the search away from them.
@@ -98,7 +98,7 @@ def annealed(known: Observations, left: Floats, affine: bool) -> Floats:
     return left
 
 
-def _mean_square(known: Observations, affine: bool) -> float:
+def _mean_square(known: KnownEntries, affine: bool) -> float:
     """Return the size of the entries. An affine fit does not depend on each row's origin."""
     values = known.values
     if affine:
@@ -106,7 +106,7 @@ def _mean_square(known: Observations, affine: bool) -> float:
     return float(np.average(values**2, weights=known.weights)) or 1.0
 
 
-def _free_chart(known: Observations, rank: int, affine: bool) -> FreeChart:
+def _free_chart(known: KnownEntries, rank: int, affine: bool) -> FreeChart:
     height = known.shape[0]
     entries_per_row = known.weights.sum() / height
     stiffness = np.full((height, rank), entries_per_row * _mean_square(known, affine))

@@ -13,14 +13,14 @@ from scipy.linalg import LinAlgError, cho_factor, cho_solve
 from scipy.spatial.transform import Rotation
 
 from rigidfactor.perspective import kernels
-from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.bundle import Bundle, Observations
 from rigidfactor.perspective.kernels import FOCAL_COLUMN, LENS_TERMS, Array
 
 FOCAL_RANGE = (0.4, 60.0)  # past the upper end a camera is affine for every purpose
 FOCAL_STRIDE = 3.0  # the largest factor by which one step changes it
 USUAL_FOCAL = 2.0
 # Priors, as the departure that costs as much as one residual at the loss's scale. They decide only what
-# the sightings leave open.
+# the observations leave open.
 LENS_LEEWAY = np.array([3.0, 0.01, 0.01])  # log focal length, stretch, radial
 ZOOM_LEEWAY = 0.004  # the change of log focal length from one view to the next
 FIRST_DAMPING = 1e-6
@@ -42,14 +42,14 @@ class Free(Flag):
     SCENE = POSES | POINTS
 
 
-def robust_cost(bundle: Bundle, seen: Sightings, scale: float) -> float:
+def robust_cost(bundle: Bundle, seen: Observations, scale: float) -> float:
     """Return the Cauchy loss of the residuals, in units of `scale` squared."""
     return float(np.log1p((bundle.errors(seen) / scale) ** 2).sum())
 
 
-def adjust(
+def adjust_bundle(
     bundle: Bundle,
-    seen: Sightings,
+    seen: Observations,
     scale: float,
     free: Free = Free.SCENE,
     *,
@@ -57,7 +57,7 @@ def adjust(
     iterations: int = 20,
     tolerance: float = 1e-4,
 ) -> Bundle:
-    """Return the bundle that best explains the sightings, under a Cauchy loss of the given `scale`.
+    """Return the bundle that best explains the observations, under a Cauchy loss of the given `scale`.
 
     Only `views` move (by default, all that see something); the lens can be freed only with all of them.
     Without `Free.SHIFTS`, points keep their distance. The search stops when a step gains less than the
@@ -76,7 +76,7 @@ def adjust(
     return replace(best, points=points)
 
 
-def point_information(bundle: Bundle, seen: Sightings, bases: Array) -> Array:
+def point_information(bundle: Bundle, seen: Observations, bases: Array) -> Array:
     """Return each point's (3, 3) J'J, for coordinates whose (P, 4, 3) `bases` say how they move it."""
     jacobians, pivots = np.zeros((len(seen), 2, 12)), np.zeros(len(bundle.poses))
     residuals = kernels.reproject(
@@ -96,7 +96,7 @@ class _Linearised:
 
 
 class _Problem:
-    def __init__(self, seen: Sightings, scale: float, free: Free, moving: Array) -> None:
+    def __init__(self, seen: Observations, scale: float, free: Free, moving: Array) -> None:
         self.seen, self.scale, self.free, self.moving = seen, scale, free, moving
         self.starts = seen.starts()
         slots = np.full(max(seen.view.max(), moving.max(initial=0)) + 1, -1)
@@ -257,7 +257,7 @@ def _anchored(bundle: Bundle, anchor_views: Array) -> tuple[Bundle, Array]:
     return replace(bundle, points=bundle.points / lengths), bases
 
 
-def _pivots(bundle: Bundle, seen: Sightings) -> Array:
+def _pivots(bundle: Bundle, seen: Observations) -> Array:
     """Return each view's harmonic mean depth, which near points decide."""
     inverse = np.maximum(bundle.inverse_depths(seen), 0)
     usual = np.median(inverse[:: 1 + len(inverse) // 500])

@@ -12,7 +12,7 @@ from rigidfactor.perspective.kernels import Array, reproject
 
 
 @dataclass(frozen=True)
-class Sightings:
+class Observations:
     """Point `point[s]` is seen at `xy[s]` in view `view[s]`. Rows are sorted by point, then by view."""
 
     view: Array  # (S,) int64
@@ -20,17 +20,19 @@ class Sightings:
     xy: Array  # (S, 2) float64
 
     @staticmethod
-    def of(view: Array, point: Array, xy: Array) -> "Sightings":
-        """Return the sightings, sorted."""
+    def of(view: Array, point: Array, xy: Array) -> "Observations":
+        """Return the observations, sorted."""
         order = np.lexsort((view, point))
-        return Sightings(view[order].astype(np.int64), point[order].astype(np.int64), xy[order].astype(float))
+        return Observations(
+            view[order].astype(np.int64), point[order].astype(np.int64), xy[order].astype(float)
+        )
 
     def __len__(self) -> int:
         return len(self.view)
 
-    def __getitem__(self, rows: Array) -> "Sightings":
+    def __getitem__(self, rows: Array) -> "Observations":
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
-        return Sightings(self.view[rows], self.point[rows], self.xy.take(rows, axis=0))
+        return Observations(self.view[rows], self.point[rows], self.xy.take(rows, axis=0))
 
     def starts(self) -> Array:
         """Return the first row of each point that is seen, and then the number of rows."""
@@ -40,13 +42,13 @@ class Sightings:
         """Return one number for each row, which names its point and view, and sorts as the rows do."""
         return self.point * view_count + self.view
 
-    def compacted(self) -> tuple["Sightings", Array]:
-        """Return the sightings with their points numbered from 0, and each point's former number."""
+    def compacted(self) -> tuple["Observations", Array]:
+        """Return the observations with their points numbered from 0, and each point's former number."""
         first = np.diff(self.point, prepend=-1) != 0
         return replace(self, point=np.cumsum(first) - 1), self.point[first]
 
-    def repeated(self, times: int) -> "Sightings":
-        """Return the sightings of the points that are seen at least so many times."""
+    def repeated(self, times: int) -> "Observations":
+        """Return the observations of the points that are seen at least so many times."""
         return self[np.bincount(self.point)[self.point] >= times]
 
 
@@ -73,8 +75,8 @@ class Bundle:
         lenses[:, 0], lenses[:, 1], lenses[:, 2] = self.focals, self.stretch, self.radial
         return lenses
 
-    def residuals(self, seen: Sightings) -> Array:
-        """Return (S, 2) projections less sightings. A point behind its camera is off by (1, 1)."""
+    def residuals(self, seen: Observations) -> Array:
+        """Return (S, 2) projections less observations. A point behind its camera is off by (1, 1)."""
         nothing = np.empty((0, 0, 0))
         return reproject(
             self.poses,
@@ -88,21 +90,21 @@ class Bundle:
             nothing,
         )
 
-    def errors(self, seen: Sightings) -> Array:
+    def errors(self, seen: Observations) -> Array:
         residuals = self.residuals(seen)
         return np.sqrt(residuals[:, 0] ** 2 + residuals[:, 1] ** 2)
 
-    def inverse_depths(self, seen: Sightings) -> Array:
+    def inverse_depths(self, seen: Observations) -> Array:
         points = self.points.take(seen.point, axis=0)
         depths = np.einsum("sk,sk->s", self.poses[:, 2].take(seen.view, axis=0), points)
         return points[:, 3] / np.maximum(depths, 1e-12)
 
-    def placed(self, seen: Sightings) -> Array:
-        """Tell which sightings' points have a position yet: those without one are all zeros."""
+    def placed(self, seen: Observations) -> Array:
+        """Tell which observations' points have a position yet: those without one are all zeros."""
         return np.count_nonzero(self.points[seen.point], axis=1) > 0
 
-    def rays(self, seen: Sightings) -> Array:
-        """Return the (S, 3) unit directions, in the world, in which the sightings lie."""
+    def rays(self, seen: Observations) -> Array:
+        """Return the (S, 3) unit directions, in the world, in which the observations lie."""
         xy = seen.xy
         for _ in range(3):
             xy = seen.xy / np.maximum(1 + self.radial * (xy[:, :1] ** 2 + xy[:, 1:] ** 2), 0.5)
@@ -110,7 +112,7 @@ class Bundle:
         rays = np.einsum("sji,sj->si", self.poses[:, :, :3].take(seen.view, axis=0), own)
         return rays / np.sqrt(np.einsum("si,si->s", rays, rays))[:, None]
 
-    def positions(self, seen: Sightings, farthest: float) -> Array:
+    def positions(self, seen: Observations, farthest: float) -> Array:
         """Return the seen points in 3-D, none more than `farthest` from the first view that sees it."""
         first = seen[seen.starts()[:-1]]
         anchors, points = self.centres[first.view], self.points[first.point]
@@ -124,7 +126,7 @@ class Bundle:
         return replace(self, poses=scale * self.poses @ np.linalg.inv(change), points=self.points @ change.T)
 
 
-def triangulate(bundle: Bundle, seen: Sightings) -> Bundle:
+def triangulate(bundle: Bundle, seen: Observations) -> Bundle:
     """Return the bundle with each seen point placed on its first ray, where the others pass nearest."""
     starts = seen.starts()
     first = np.repeat(starts[:-1], np.diff(starts))

@@ -1,8 +1,8 @@
-"""How noisy the sightings of a bundle are, and which of them to believe."""
+"""How noisy the observations of a bundle are, and which of them to believe."""
 
 import numpy as np
 
-from rigidfactor.perspective.bundle import Sightings
+from rigidfactor.perspective.bundle import Observations
 from rigidfactor.perspective.kernels import Array
 
 LOSS_SCALE = 2.5  # in median errors
@@ -18,8 +18,8 @@ def loss_scale(errors: Array, pixel: float) -> float:
     return max(LOSS_SCALE * float(np.median(errors)), LEAST_SCALE_PX * pixel)
 
 
-def inliers(seen: Sightings, errors: Array, scale: float) -> Sightings:
-    """Return the sightings that fit, of the tracks that mostly do."""
+def inliers(seen: Observations, errors: Array, scale: float) -> Observations:
+    """Return the observations that fit, of the tracks that mostly do."""
     fits = errors < OUTLIER * scale
     share = np.bincount(seen.point, fits)[seen.point] / np.bincount(seen.point)[seen.point]
     return seen[fits & (share >= LEAST_INLIER_SHARE)].repeated(2)

@@ -24,7 +24,7 @@ class PerspectiveModel:
     radial: float  # a point at u = (X / Z, Y / Z) shows at centre + focal * u * (1 + radial * u @ u)
     centre: Floats  # (2,) the principal point
     rms: float  # of the reprojection, over the inliers' coordinates
-    outliers: Ints  # (n, 2) the frame and the track of each sighting that was left out
+    outliers: Ints  # (n, 2) the frame and the track of each observation that was left out
 
     def project(self) -> Floats:
         """Return every point in every frame, laid out as `W`: NaN where it is behind the camera."""
@@ -43,7 +43,7 @@ def factorize_perspective(W: Matrix, size: ArrayLike) -> PerspectiveModel:
     sides = real_array(size, "size")
     if sides.shape != (2,) or not ((sides >= 2) & (sides <= WIDEST_SIDE)).all():
         raise InvalidInputError(f"size must be a picture's (width, height) in pixels, not {size!r}")
-    frames, tracks, pixels = _checked_sightings(W, sides)
+    frames, tracks, pixels = _checked_observations(W, sides)
     from rigidfactor.perspective.scene_fit import (
         fit_scene,  # loads Numba, which the rest of the library does without
     )
@@ -63,8 +63,8 @@ def factorize_perspective(W: Matrix, size: ArrayLike) -> PerspectiveModel:
     )
 
 
-def _checked_sightings(W: Matrix, sides: Floats) -> tuple[Ints, Ints, Floats]:
-    """Return each sighting's frame, track and position, sorted by track and then by frame."""
+def _checked_observations(W: Matrix, sides: Floats) -> tuple[Ints, Ints, Floats]:
+    """Return each observation's frame, track and position, sorted by track and then by frame."""
     known = observe(W)
     require_frames(known)
     frame_count, track_count = known.shape[0] // 2, known.shape[1]

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigidError, TooFewObservationsError
-from rigidfactor.perspective.adjustment import Free, adjust
-from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.adjustment import Free, adjust_bundle
+from rigidfactor.perspective.bundle import Bundle, Observations
 from rigidfactor.perspective.consensus import FIRST_SCALE_PX, LARGEST_SCALE_PX, inliers, loss_scale
 from rigidfactor.perspective.kernels import Array
 from rigidfactor.perspective.sequence import LEAST_SHARED, solve_sequence, tied_runs
@@ -18,28 +18,28 @@ FARTHEST = 1e6  # in median depths: points on the horizon are brought in to here
 
 
 def fit_scene(frames: Array, tracks: Array, xy: Array, pixel: float) -> tuple[Bundle, Array, Array]:
-    """Return the scene, each sighting's error, and whether it is believed. Sightings come sorted.
+    """Return the scene, each observation's error, and whether it is believed. Observations come sorted.
 
     The points' fourth coordinate is 1, and a point without inliers is NaN.
     """
-    seen, count = Sightings.of(frames, tracks, xy), int(frames.max()) + 1
+    seen, count = Observations.of(frames, tracks, xy), int(frames.max()) + 1
     _require_one_run(seen, count)
     sequence = solve_sequence(seen, count, FIRST_SCALE_PX * pixel)
     # Growth leaves out what drift has moved, such as the far end of a loop: a wide loss draws it in.
     bundle = sequence.bundle
     if sequence.has_parallax:
         for scale in (COARSE**2, COARSE, 1):
-            bundle = adjust(bundle, seen, scale * FIRST_SCALE_PX * pixel, FREE, tolerance=1e-2)
+            bundle = adjust_bundle(bundle, seen, scale * FIRST_SCALE_PX * pixel, FREE, tolerance=1e-2)
     believed, scale = _believed(bundle, seen, pixel)
     if not sequence.has_parallax:
         raise MotionlessSceneError("the tracks hold no depth: the camera stands still or only turns")
-    bundle = right_way_out(adjust(bundle, believed, scale, FREE), believed, scale, FREE)
+    bundle = right_way_out(adjust_bundle(bundle, believed, scale, FREE), believed, scale, FREE)
     believed, scale = _believed(bundle, seen, pixel)
-    bundle = _in_first_frame(adjust(bundle, believed, scale, FREE), believed)
+    bundle = _in_first_frame(adjust_bundle(bundle, believed, scale, FREE), believed)
     return bundle, bundle.errors(seen), np.isin(seen.keys(count), believed.keys(count))
 
 
-def _require_one_run(seen: Sightings, count: int) -> None:
+def _require_one_run(seen: Observations, count: int) -> None:
     runs = tied_runs(seen, count)
     if not runs:
         raise TooFewObservationsError(f"too few observations: no two frames share {LEAST_SHARED} tracks")
@@ -48,7 +48,7 @@ def _require_one_run(seen: Sightings, count: int) -> None:
         raise DisconnectedError(f"frames {later - 1} and {later} share fewer than {LEAST_SHARED} tracks")
 
 
-def _believed(bundle: Bundle, seen: Sightings, pixel: float) -> tuple[Sightings, float]:
+def _believed(bundle: Bundle, seen: Observations, pixel: float) -> tuple[Observations, float]:
     errors = bundle.errors(seen)
     scale = loss_scale(errors, pixel)
     if scale > LARGEST_SCALE_PX * pixel:
@@ -61,7 +61,7 @@ def _believed(bundle: Bundle, seen: Sightings, pixel: float) -> tuple[Sightings,
     return believed, scale
 
 
-def _in_first_frame(bundle: Bundle, seen: Sightings) -> Bundle:
+def _in_first_frame(bundle: Bundle, seen: Observations) -> Bundle:
     inverse_depth = float(np.median(bundle.inverse_depths(seen)))
     if not inverse_depth > 0:
         raise MotionlessSceneError("the tracks hold no depth: most points lie on the horizon")

@@ -7,8 +7,8 @@ from itertools import zip_longest
 import numpy as np
 
 from rigidfactor.errors import TooFewObservationsError
-from rigidfactor.perspective.adjustment import Free, adjust, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.adjustment import Free, adjust_bundle, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
 from rigidfactor.perspective.kernels import Array
 from rigidfactor.perspective.window import COARSE, blank_bundle, factorize_window, fit_turns, place_at_depth
 
@@ -38,7 +38,7 @@ class Sequence:
 
 
 def solve_sequence(
-    seen: Sightings, view_count: int, scale: float, on_view: Callable[[int], None] = lambda done: None
+    seen: Observations, view_count: int, scale: float, on_view: Callable[[int], None] = lambda done: None
 ) -> Sequence:
     """Pose the views of a video, which are numbered in order of time.
 
@@ -61,7 +61,7 @@ def solve_sequence(
     return whole
 
 
-def tied_runs(seen: Sightings, view_count: int) -> list[range]:
+def tied_runs(seen: Observations, view_count: int) -> list[range]:
     """Return the runs of views in which each shares enough tracks with the next."""
     steps = (np.diff(seen.point) == 0) & (np.diff(seen.view) == 1)
     shared = np.bincount(seen.view[:-1][steps], minlength=view_count)
@@ -69,7 +69,7 @@ def tied_runs(seen: Sightings, view_count: int) -> list[range]:
     return [range(start, stop) for start, stop in zip([0, *stops], stops, strict=False) if stop - start > 1]
 
 
-def _windows(seen: Sightings, run: range) -> list[range]:
+def _windows(seen: Observations, run: range) -> list[range]:
     """Return windows that do not overlap: first those that most tracks last through."""
     # A track that comes back after a gap does not tie the views in between.
     breaks = np.flatnonzero((np.diff(seen.point) != 0) | (np.diff(seen.view) != 1))
@@ -95,7 +95,7 @@ class _Window:
     clarity: float  # how far the parallax stands out from the noise
 
 
-def _solve_window(seen: Sightings, window: range, scale: float, lens: Bundle | None) -> _Window:
+def _solve_window(seen: Observations, window: range, scale: float, lens: Bundle | None) -> _Window:
     views = np.unique(np.linspace(window.start, window.stop - 1, WINDOW_VIEWS).round().astype(int))
     own = seen[np.isin(seen.view, views)].repeated(max(2, (len(views) + 1) // 2)).compacted()[0]
     own = own[own.point % (1 + own.point[-1] // WINDOW_POINTS) == 0].compacted()[0]
@@ -107,7 +107,7 @@ def _solve_window(seen: Sightings, window: range, scale: float, lens: Bundle | N
 
 
 def _seeds(
-    seen: Sightings, run: range, counts: tuple[int, int], scale: float, whole: Sequence | None
+    seen: Observations, run: range, counts: tuple[int, int], scale: float, whole: Sequence | None
 ) -> list[Sequence]:
     """Return the window whose parallax stands out most from its noise, and its rivals if it is in doubt."""
     lens = replace(whole.bundle, focals=whole.bundle.focals[whole.posed]) if whole else None
@@ -132,7 +132,7 @@ def _planted(window: _Window, counts: tuple[int, int], has_parallax: bool) -> Se
 
 
 class _Growth:
-    def __init__(self, seen: Sightings, seed: Sequence, scale: float, finds_lens: bool) -> None:
+    def __init__(self, seen: Observations, seed: Sequence, scale: float, finds_lens: bool) -> None:
         self.seen, self.scale, self.has_parallax = seen, scale, seed.has_parallax
         self.posed = seed.posed.copy()
         self.motion = Free.POSES if seed.has_parallax else Free.TURNS
@@ -157,8 +157,8 @@ class _Growth:
                     self.adjust_all()
                 yield int(self.posed.sum())
 
-    def tracks_through(self, views: Array) -> Sightings:
-        """Return the posed sightings of the points that any of `views` sees."""
+    def tracks_through(self, views: Array) -> Observations:
+        """Return the posed observations of the points that any of `views` sees."""
         chosen, wanted = np.zeros(len(self.posed), bool), np.zeros(len(self.bundle.points), bool)
         chosen[views] = True
         wanted[self.seen.point[chosen[self.seen.view]]] = True
@@ -172,7 +172,7 @@ class _Growth:
             self.guess_depths(neighbour)
         known = own[bundle.placed(own)]
         for scale in (COARSE**2 * self.scale, self.scale):
-            bundle = adjust(bundle, known, scale, self.motion, iterations=8, tolerance=1e-2)
+            bundle = adjust_bundle(bundle, known, scale, self.motion, iterations=8, tolerance=1e-2)
         self.posed[view] = True
         doubtful = np.ones(len(bundle.points), bool)
         doubtful[own.point[placed & (bundle.errors(own) < self.scale)]] = False
@@ -186,24 +186,24 @@ class _Growth:
         usual = np.median(self.bundle.inverse_depths(own[placed])) if placed.any() else self.has_parallax
         place_at_depth(self.bundle, own[~placed], float(usual))
 
-    def inliers(self, seen: Sightings) -> Sightings:
+    def inliers(self, seen: Observations) -> Observations:
         return seen[self.bundle.errors(seen) < OUTLIER * self.scale].repeated(2)
 
     def adjust_near(self, view: int, step: int) -> None:
         views = np.sort(view - step * np.arange(min(LOCAL_VIEWS, self.posed.sum() - 2) or 1))
         seen = self.tracks_through(views)
         seen = self.inliers(seen[np.abs(seen.view - view) <= 3 * LOCAL_VIEWS])
-        self.bundle = adjust(
+        self.bundle = adjust_bundle(
             self.bundle, seen, self.scale, self.motion | Free.POINTS, views=views, iterations=2
         )
 
     def adjust_all(self) -> None:
         seen = self.inliers(self.seen[self.posed[self.seen.view]])
         free = self.motion | Free.POINTS | self.lens
-        self.bundle = adjust(self.bundle, seen, self.scale, free, iterations=8, tolerance=2e-3)
+        self.bundle = adjust_bundle(self.bundle, seen, self.scale, free, iterations=8, tolerance=2e-3)
 
 
-def _joined(whole: Sequence, part: Sequence, seen: Sightings) -> Sequence:
+def _joined(whole: Sequence, part: Sequence, seen: Observations) -> Sequence:
     """Lay `part` beside `whole`, so that their nearest views share a pose and a median depth."""
     old, new = np.flatnonzero(whole.posed), np.flatnonzero(part.posed)
     nearest = np.unravel_index(np.abs(old[:, None] - new).argmin(), (len(old), len(new)))

@@ -12,8 +12,8 @@ from rigidfactor.affine.metric import Structure, metric_upgrade
 from rigidfactor.errors import FactorizationError
 from rigidfactor.lowrank.entries import track_matrix
 from rigidfactor.lowrank.fitting import low_rank
-from rigidfactor.perspective.adjustment import USUAL_FOCAL, Free, adjust, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.adjustment import USUAL_FOCAL, Free, adjust_bundle, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
 from rigidfactor.perspective.kernels import Array
 
 LONG_FOCAL = 6.0  # where the affine starts begin, unless the lens is known
@@ -23,7 +23,7 @@ AFFINE_ITERATIONS = 15
 MIRROR = np.array([1.0, 1.0, -1.0])
 
 
-def factorize_window(seen: Sightings, scale: float, lens: Bundle | None = None) -> Bundle:
+def factorize_window(seen: Observations, scale: float, lens: Bundle | None = None) -> Bundle:
     """Return views and points for a short window, whose views and points are all numbered from 0.
 
     `scale` is that of the robust loss. The lens is taken from `lens`, or else its focal length is found.
@@ -31,8 +31,8 @@ def factorize_window(seen: Sightings, scale: float, lens: Bundle | None = None) 
     free = Free.SCENE if lens else Free.SCENE | Free.FOCAL
 
     def refined(start: Bundle) -> Bundle:
-        coarse = _in_front(adjust(start, seen, COARSE * scale, free, tolerance=1e-2), seen)
-        return _in_front(adjust(coarse, seen, scale, free, tolerance=2e-3), seen)
+        coarse = _in_front(adjust_bundle(start, seen, COARSE * scale, free, tolerance=1e-2), seen)
+        return _in_front(adjust_bundle(coarse, seen, scale, free, tolerance=2e-3), seen)
 
     def cost(bundle: Bundle) -> float:
         return robust_cost(bundle, seen, scale)
@@ -42,14 +42,14 @@ def factorize_window(seen: Sightings, scale: float, lens: Bundle | None = None) 
     return min(best, refined(mirrored(best, seen)), key=cost)
 
 
-def fit_turns(seen: Sightings, scale: float, lens: Bundle | None = None) -> Bundle:
+def fit_turns(seen: Observations, scale: float, lens: Bundle | None = None) -> Bundle:
     """Return views that only turn, and points on the horizon: the model of a pan or a still camera."""
     start = _flat_start(seen, scale, lens, Free.TURNS)
     free = Free.TURNS | Free.POINTS
-    return adjust(start, seen, scale, free if lens else free | Free.FOCAL, tolerance=1e-3)
+    return adjust_bundle(start, seen, scale, free if lens else free | Free.FOCAL, tolerance=1e-3)
 
 
-def mirrored(bundle: Bundle, seen: Sightings) -> Bundle:
+def mirrored(bundle: Bundle, seen: Observations) -> Bundle:
     """Return the scene turned inside out, which a long lens would show almost the same."""
     inverse = np.median(bundle.inverse_depths(seen))
     if not inverse > 0:
@@ -61,11 +61,13 @@ def mirrored(bundle: Bundle, seen: Sightings) -> Bundle:
     return triangulate(replace(bundle, poses=poses), seen)
 
 
-def right_way_out(bundle: Bundle, seen: Sightings, scale: float, free: Free) -> Bundle:
+def right_way_out(bundle: Bundle, seen: Observations, scale: float, free: Free) -> Bundle:
     """Try the mirror image once more, on all the views: a long lens gives one window little to go by."""
     if Free.SHIFTS not in free or np.median(bundle.focals) < DOUBTFUL_FOCAL:
         return bundle
-    fits = [adjust(start, seen, scale, free, tolerance=1e-3) for start in (bundle, mirrored(bundle, seen))]
+    fits = [
+        adjust_bundle(start, seen, scale, free, tolerance=1e-3) for start in (bundle, mirrored(bundle, seen))
+    ]
     return min(fits, key=lambda fit: robust_cost(fit, seen, scale))
 
 
@@ -79,7 +81,7 @@ def blank_bundle(views: int, points: int, lens: Bundle | None, focal: float = US
     )
 
 
-def _in_front(bundle: Bundle, seen: Sightings) -> Bundle:
+def _in_front(bundle: Bundle, seen: Observations) -> Bundle:
     """Negating all shifts and inverse distances changes no picture: choose the sign that a scene can have."""
     if np.median(bundle.inverse_depths(seen)) >= 0:
         return bundle
@@ -87,7 +89,7 @@ def _in_front(bundle: Bundle, seen: Sightings) -> Bundle:
     return replace(bundle, poses=bundle.poses * flip, points=bundle.points * flip)
 
 
-def _affine_starts(seen: Sightings, lens: Bundle | None) -> list[Bundle]:
+def _affine_starts(seen: Observations, lens: Bundle | None) -> list[Bundle]:
     try:
         matrix = track_matrix(seen.view, seen.point, seen.xy)
         fit = low_rank(matrix, 4, affine=True, max_iterations=AFFINE_ITERATIONS, tolerance=1e-3)
@@ -105,7 +107,7 @@ def _in_perspective(structure: Structure, blank: Bundle, flip: Array) -> Bundle:
     return replace(blank, poses=poses).seen_from(poses[0], 1 / shifts[0, 2])
 
 
-def _flat_start(seen: Sightings, scale: float, lens: Bundle | None, free: Free) -> Bundle:
+def _flat_start(seen: Observations, scale: float, lens: Bundle | None, free: Free) -> Bundle:
     """Pose each view from the one before, with every new point at depth 1, or on the horizon."""
     bundle = blank_bundle(seen.view.max() + 1, seen.point.max() + 1, lens)
     for view in range(len(bundle.poses)):
@@ -113,13 +115,13 @@ def _flat_start(seen: Sightings, scale: float, lens: Bundle | None, free: Free) 
         placed = bundle.placed(own)
         if view:
             bundle.poses[view] = bundle.poses[view - 1]
-            bundle = adjust(bundle, own[placed], COARSE**2 * scale, free, tolerance=1e-2)
+            bundle = adjust_bundle(bundle, own[placed], COARSE**2 * scale, free, tolerance=1e-2)
         place_at_depth(bundle, own[~placed], float(Free.SHIFTS in free))
     return bundle
 
 
-def place_at_depth(bundle: Bundle, seen: Sightings, inverse_depth: float | Array) -> None:
-    """Put the points of single sightings on their rays, in place."""
+def place_at_depth(bundle: Bundle, seen: Observations, inverse_depth: float | Array) -> None:
+    """Put the points of single observations on their rays, in place."""
     rays = bundle.rays(seen)
     inverse = (inverse_depth * np.einsum("si,si->s", rays, bundle.poses[seen.view, 2, :3]))[:, None]
     bundle.points[seen.point] = np.hstack([rays + inverse * bundle.centres[seen.view], inverse])

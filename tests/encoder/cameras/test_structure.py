@@ -7,7 +7,7 @@ from scipy.spatial.transform import Rotation
 from meshreel.encoder.cameras.structure import reconstruct
 from meshreel.encoder.common.footage import Footage
 from meshreel.media.source import open_source
-from meshreel.scene.camera import Term, project
+from meshreel.scene.camera import WarpGain, project
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import limited_threads
 
@@ -33,19 +33,21 @@ def test_an_arc_gives_the_true_cameras_and_a_plain_lens(arc):
     assert arc.has_parallax
     assert worst_turn(arc, ARC) < 0.2
     assert arc.cameras.focal == pytest.approx(2.0, rel=0.02)
-    assert not arc.cameras.terms[:, [Term.ZOOM, Term.STRETCH]].any()
+    assert not arc.cameras.warp_gain[:, [WarpGain.ZOOM, WarpGain.STRETCH]].any()
     assert arc.error_px < 0.3
 
 
 def test_the_world_is_frame_zeros_at_a_median_depth_of_one(arc):
-    depths = [project(arc.points[[point]], arc.cameras[frame], SIZE)[0, 2] for frame, point in arc.sightings]
+    depths = [
+        project(arc.points[[point]], arc.cameras[frame], SIZE)[0, 2] for frame, point in arc.observations
+    ]
     assert np.median(depths) == pytest.approx(1, abs=1e-3)
     assert np.allclose(arc.cameras.camera_from_world[0], np.eye(3, 4))
 
 
 def test_points_project_onto_the_same_spot_of_the_scene_in_every_frame(arc, arc_frames):
-    frames = arc.sightings[:, 0]
-    both = np.intersect1d(arc.sightings[frames == 0, 1], arc.sightings[frames == frames.max(), 1])
+    frames = arc.observations[:, 0]
+    both = np.intersect1d(arc.observations[frames == 0, 1], arc.observations[frames == frames.max(), 1])
 
     def shades(frame, offset):
         seen = project(arc.points[both], arc.cameras[frame], SIZE)
@@ -127,13 +129,15 @@ def test_a_shot_that_pans_before_it_moves_has_parallax():
 def test_a_zoom_is_followed():
     focals = np.linspace(2, 2.6, len(ARC))
     found = reconstruct(footage([shoot(TABLE, pose, f) for pose, f in zip(ARC, focals, strict=True)]))
-    assert np.allclose(found.cameras.focal * (1 + found.cameras.terms[:, Term.ZOOM]), focals, rtol=0.04)
+    assert np.allclose(
+        found.cameras.focal * (1 + found.cameras.warp_gain[:, WarpGain.ZOOM]), focals, rtol=0.04
+    )
 
 
 def test_pixels_that_are_not_square_are_found():
     poses = [orbit(10 + 50 * t, tilt=15 + 25 * t) for t in np.linspace(0, 1, 24)]
     found = reconstruct(footage([shoot(TABLE, pose, stretch=0.2) for pose in poses]))
-    assert found.cameras.terms[:, Term.STRETCH] == pytest.approx(0.2, abs=0.02)
+    assert found.cameras.warp_gain[:, WarpGain.STRETCH] == pytest.approx(0.2, abs=0.02)
 
 
 def test_a_logo_and_black_bars_are_no_part_of_the_scene(arc_frames):
@@ -141,7 +145,7 @@ def test_a_logo_and_black_bars_are_no_part_of_the_scene(arc_frames):
     frames[:, 30:90, 220:310] = texture(9)[::3, ::3][:60, :90]
     frames[:, :20] = frames[:, -20:] = 16
     found = reconstruct(footage(frames))
-    seen = project(found.points[found.sightings[found.sightings[:, 0] == 0, 1]], found.cameras[0], SIZE)
+    seen = project(found.points[found.observations[found.observations[:, 0] == 0, 1]], found.cameras[0], SIZE)
     x, y = (seen[:, :2] / seen[:, 2:] * SIZE.width / 2 + np.array(SIZE) / 2).T
     assert not ((x > 228) & (x < 302) & (y > 38) & (y < 82)).any()
     assert worst_turn(found, ARC) < 0.3

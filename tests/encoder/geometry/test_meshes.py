@@ -11,7 +11,7 @@ from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.geometry.visibility import intruding_faces
 from meshreel.encoder.presets import PRESETS
 from meshreel.render.raster import rasterize_mesh
-from meshreel.scene.camera import Cameras, Term
+from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.scene.model import Mesh
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
@@ -37,12 +37,12 @@ def test_thinning_ends_when_no_edge_can_go():
     assert (face_neighbours(thin.faces) >= 0).all()
 
 
-def test_a_steeper_slope_gives_a_coarser_lattice():
+def test_a_steeper_lambda_gives_a_coarser_lattice():
     surface, stiffness = fine_cube()
     vertices = surface.vertices + np.random.default_rng(0).normal(0, 0.004, surface.vertices.shape)
     misses = []
-    for slope in (1e-8, 1e-6):
-        mesh = on_lattice(Surface(vertices, surface.faces), stiffness, slope, 40.0)
+    for rd_lambda in (1e-8, 1e-6):
+        mesh = on_lattice(Surface(vertices, surface.faces), stiffness, rd_lambda, 40.0)
         misses.append(np.sqrt(np.mean((mesh.vertices - vertices) ** 2)))
     assert 4 < misses[1] / misses[0] < 25
 
@@ -51,7 +51,7 @@ def test_a_face_that_sweeps_across_the_view_is_found():
     triangle = np.array([[-1.0, -1, 0], [0, 1, 0], [1, -1, 0]])
     vertices = np.vstack([9 * triangle + (0, 0, 2), 0.1 * triangle + (0, 0, 0.3)])
     faces = np.array([[0, 1, 2], [3, 4, 5]], np.int32)
-    cameras = Cameras(np.eye(3, 4)[None].repeat(2, axis=0), 2.0, np.zeros((2, len(Term))))
+    cameras = Cameras(np.eye(3, 4)[None].repeat(2, axis=0), 2.0, np.zeros((2, len(WarpGain))))
     thinned, original = Mesh(vertices, 1.0, faces), Mesh(vertices, 1.0, faces[:1])
     assert intruding_faces(thinned, original, cameras, Size(160, 120)).tolist() == [False, True]
     assert not intruding_faces(thinned, thinned, cameras, Size(160, 120)).any()

@@ -16,7 +16,7 @@ from meshreel.decoder.textures import TexturePictures
 from meshreel.render.cpu import CpuRenderer
 from meshreel.render.gl.link import shared_link
 from meshreel.render.gl.renderer import OpenGlRenderer, probe_opengl
-from meshreel.scene.camera import Term
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.errors import MeshreelError
@@ -50,7 +50,7 @@ def python(code, **environment):
 def test_both_renderers_are_as_close_to_the_source(mapping):
     cpu, opengl = both_renderers(SHOTS[mapping]())
     for frame in range(0, 25, 3):
-        camera, source = cpu.stage.cameras[frame], source_frame(frame)
+        camera, source = cpu.geometry.cameras[frame], source_frame(frame)
         expected, drawn = cpu.draw(camera, frame), opengl.draw(camera, frame)
         assert psnr(drawn, expected) > 58
         assert psnr(drawn, source) == pytest.approx(psnr(expected, source), abs=0.05)
@@ -61,7 +61,7 @@ def test_both_renderers_draw_the_view_tools():
     plain, _ = both_renderers(shot)
     cpu, opengl = both_renderers(replace(shot, mapping=replace(shot.mapping, margin=2, soft_edges=True)))
     for frame in (3, 10, 21):
-        camera, source = cpu.stage.cameras[frame], source_frame(frame)
+        camera, source = cpu.geometry.cameras[frame], source_frame(frame)
         expected, drawn = cpu.draw(camera, frame), opengl.draw(camera, frame)
         assert psnr(drawn, expected) > 58 > psnr(plain.draw(camera, frame), expected)
         assert psnr(drawn, source) == pytest.approx(psnr(expected, source), abs=0.05)
@@ -75,7 +75,9 @@ def test_they_agree_on_every_term_the_borders_and_the_backdrop(mapping, size):
     if mapping == "atlas":
         shot = replace(shot, mapping=replace(shot.mapping, chart_of_face=shot.mapping.chart_of_face[768:]))
     cpu, opengl = both_renderers(replace(shot, mesh=without_walls, borders=Borders(7, 12, 0, 21)))
-    camera = replace(cpu.stage.cameras[11], terms=np.random.default_rng(1).uniform(-0.05, 0.05, len(Term)))
+    camera = replace(
+        cpu.geometry.cameras[11], warp_gain=np.random.default_rng(1).uniform(-0.05, 0.05, len(WarpGain))
+    )
     drawn = opengl.draw(camera, 10.5, size)
     assert drawn.size == size
     assert psnr(drawn, cpu.draw(camera, 10.5, size)) > 48
@@ -93,16 +95,16 @@ def test_they_agree_on_the_conformance_streams(path):
 def test_a_mesh_without_faces_shows_the_backdrop():
     shot = view_shot()
     cpu, opengl = both_renderers(replace(shot, mesh=replace(shot.mesh, faces=shot.mesh.faces[:0])))
-    assert psnr(opengl.draw(cpu.stage.cameras[3], 3), cpu.draw(cpu.stage.cameras[3], 3)) > 48
+    assert psnr(opengl.draw(cpu.geometry.cameras[3], 3), cpu.draw(cpu.geometry.cameras[3], 3)) > 48
 
 
 def test_threads_and_shots_do_not_disturb_each_other(monkeypatch):
-    monkeypatch.setattr("meshreel.render.gl.renderer.KEPT_LAYERS", 2)
+    monkeypatch.setattr("meshreel.render.gl.renderer.KEPT_TEXTURES", 2)
     renderers = [both_renderers(build())[1] for build in SHOTS.values()]
 
     def draw(frame):
         renderer = renderers[frame % len(renderers)]
-        return renderer.draw(renderer.stage.cameras[frame], frame).y
+        return renderer.draw(renderer.geometry.cameras[frame], frame).y
 
     frames = np.random.default_rng(2).permutation(25).tolist()
     with ThreadPoolExecutor(4) as pool:
@@ -113,8 +115,8 @@ def test_a_driver_that_dies_is_one_error_and_the_next_shot_draws():
     cpu, opengl = both_renderers(view_shot())
     shared_link().process.kill()
     with pytest.raises(MeshreelError, match="crashed"):
-        opengl.draw(cpu.stage.cameras[0], 0)
-    assert psnr(both_renderers(view_shot())[1].draw(cpu.stage.cameras[0], 0), source_frame(0)) > 35
+        opengl.draw(cpu.geometry.cameras[0], 0)
+    assert psnr(both_renderers(view_shot())[1].draw(cpu.geometry.cameras[0], 0), source_frame(0)) > 35
 
 
 def test_osmesa_draws_the_same_picture():

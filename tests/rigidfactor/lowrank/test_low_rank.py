@@ -205,6 +205,6 @@ def test_a_bad_argument_is_named(name, value):
 
 
 @pytest.mark.parametrize("frames", [[0.5], [-1], [0, 1]])
-def test_bad_sightings_are_refused(frames):
+def test_bad_observations_are_refused(frames):
     with pytest.raises(rigidfactor.InvalidInputError, match="frames"):
         track_matrix(frames, [0], [[1.0, 2.0]])

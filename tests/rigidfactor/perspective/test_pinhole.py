@@ -67,7 +67,7 @@ def test_a_plane_is_solved():
     assert worst_turn(factorize_perspective(noisy(W), SIZE), turns) < 0.5
 
 
-def test_mistracked_sightings_and_tracks_are_named():
+def test_mistracked_observations_and_tracks_are_named():
     W, turns = film()
     W = noisy(W)
     W[6, 5] += 25
@@ -85,7 +85,7 @@ def test_tracks_that_come_back_close_a_full_turn():
     assert worst_turn(model, turns) < 0.3 and len(model.outliers) < 10
 
 
-def test_scattered_sightings_in_sparse_form_equal_the_dense():
+def test_scattered_observations_in_sparse_form_equal_the_dense():
     W, turns = film(tracks=200)
     W = hidden(noisy(W), np.random.default_rng(3).random((16, 200)) < 0.4)
     frames, tracks = np.nonzero(~np.isnan(W[::2]))

@@ -27,7 +27,7 @@ import meshreel
 from meshreel.cli import run
 from meshreel.media.av1.svt import encode_av1
 from meshreel.render.gl.renderer import probe_opengl
-from meshreel.scene.camera import POSE_COLUMNS, Term, project
+from meshreel.scene.camera import POSE_COLUMNS, WarpGain, project
 from meshreel.scene.reel import Borders
 from meshreel.viewing.bearings import background_faces
 from meshreel.viewing.unwrap import unwrap
@@ -163,8 +163,8 @@ def test_colmap_has_every_frames_true_camera(tmp_path):
 def test_both_camera_formats_project_as_the_codec_does_through_a_changing_lens(tmp_path):
     shot = view_shot()
     codes = shot.path.codes.copy()
-    codes[:, POSE_COLUMNS + Term.ZOOM] = 30
-    codes[0, POSE_COLUMNS + np.array([Term.RADIAL, Term.STRETCH])] = 300
+    codes[:, POSE_COLUMNS + WarpGain.ZOOM] = 30
+    codes[0, POSE_COLUMNS + np.array([WarpGain.RADIAL, WarpGain.STRETCH])] = 300
     shot = replace(shot, path=replace(shot.path, codes=codes))
     reel = write_shots(tmp_path / "a.reel", shot)
     meshreel.export(reel, tmp_path / "colmap", format="colmap")

@@ -9,7 +9,7 @@ from true_scene import SIZE, view_shot
 
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
-from meshreel.render.mapping import Stage
+from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import project
 from meshreel.scene.video import Sound, Timing
 from meshreel.viewing.orbit import Orbit
@@ -61,10 +61,12 @@ def test_playback_keeps_the_clips_own_time_however_seldom_it_is_asked():
 
 
 def test_an_orbit_starts_at_the_recorded_camera_and_keeps_its_pivot_in_the_middle():
-    stage = Stage.of(view_shot(), SIZE)
-    orbit = Orbit.from_frame(stage, 7)
-    assert orbit.camera().camera_from_world == pytest.approx(stage.cameras[7].camera_from_world)
+    geometry = ShotGeometry.of(view_shot(), SIZE)
+    orbit = Orbit.from_frame(geometry, 7)
+    assert orbit.camera().camera_from_world == pytest.approx(geometry.cameras[7].camera_from_world)
     above = orbit.turned(1.0, 9.0).zoomed(2).camera()
     x, y, depth = project(orbit.pivot[None], above, SIZE)[0]
-    assert (x, y, 2 * depth) == pytest.approx((0, 0, np.linalg.norm(orbit.pivot - stage.cameras[7].centre)))
+    assert (x, y, 2 * depth) == pytest.approx(
+        (0, 0, np.linalg.norm(orbit.pivot - geometry.cameras[7].centre))
+    )
     assert np.degrees(np.arcsin((above.centre - orbit.pivot) @ orbit.up / depth)) == pytest.approx(88, abs=1)

@@ -3,14 +3,14 @@
 import numpy as np
 
 from meshreel.support.arrays import Ints
-from rigidfactor.perspective.bundle import Sightings
+from rigidfactor.perspective.bundle import Observations
 
 SURVIVAL = 0.7  # of a key frame's tracks, at the next key frame
 LONGEST_GAP_SHARE = 1 / 24  # of the shot, so that slow shots have key frames enough
 MOST_KEY_FRAMES = 400  # the dense solve grows with the cube of this
 
 
-def choose_key_frames(tracks: Sightings, frame_count: int, travel: float) -> Ints:
+def choose_key_frames(tracks: Observations, frame_count: int, travel: float) -> Ints:
     """Return frames between which few tracks end, and the median track moves at most `travel`."""
     survival = SURVIVAL
     stops = np.cumsum(np.bincount(tracks.view, minlength=frame_count))
@@ -22,13 +22,13 @@ def choose_key_frames(tracks: Sightings, frame_count: int, travel: float) -> Int
     return frames
 
 
-def at_frames(tracks: Sightings, frames: Ints) -> Sightings:
+def at_frames(tracks: Observations, frames: Ints) -> Observations:
     """Return the tracks that two of the sorted `frames` see, with those frames numbered from 0."""
     seen = tracks[np.isin(tracks.view, frames)].repeated(min(2, len(frames)))
-    return Sightings(np.searchsorted(frames, seen.view), seen.point, seen.xy)
+    return Observations(np.searchsorted(frames, seen.view), seen.point, seen.xy)
 
 
-def _spaced(tracks: Sightings, rows_of_frame: list[Ints], travel: float, survival: float) -> Ints:
+def _spaced(tracks: Observations, rows_of_frame: list[Ints], travel: float, survival: float) -> Ints:
     frame_count = len(rows_of_frame)
 
     def too_far(key: int, frame: int) -> bool:

@@ -4,24 +4,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshreel.encoder.cameras.poses import KeyModel, refined, refitted_points
+from meshreel.encoder.cameras.poses import KeyFrameFit, refined, refitted_points
 from meshreel.encoder.cameras.revisits import Proposals
 from meshreel.support.arrays import Floats, Ints
 from rigidfactor import default_alpha, merge_tracks
-from rigidfactor.perspective.adjustment import adjust, point_information
-from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.adjustment import adjust_bundle, point_information
+from rigidfactor.perspective.bundle import Bundle, Observations
 
 BENDING_SCALES = (8.0, 2.0)  # times the loss's own: wide enough at first to feel the drift
 
 
 @dataclass(frozen=True)
 class Closure:
-    merged: KeyModel
-    apart: KeyModel  # the same cameras, with a point for each track as it was followed
+    merged: KeyFrameFit
+    apart: KeyFrameFit  # the same cameras, with a point for each track as it was followed
     merged_tracks: int
 
 
-def close_loops(model: KeyModel, proposals: Proposals, pixel: float, iterations: int) -> Closure:
+def close_loops(model: KeyFrameFit, proposals: Proposals, pixel: float, iterations: int) -> Closure:
     """Merge the proposed tracks that are one point, and adjust the cameras to that.
 
     Drift would make every true pair look dear, so the cameras first bend to the proposals as a whole,
@@ -44,7 +44,7 @@ def close_loops(model: KeyModel, proposals: Proposals, pixel: float, iterations:
     return Closure(merged, apart, merged_tracks)
 
 
-def _at_unit_distance(bundle: Bundle, seen: Sightings) -> Bundle:
+def _at_unit_distance(bundle: Bundle, seen: Observations) -> Bundle:
     """Scale each homogeneous point to a unit ray from the first view that sees it."""
     first, points = seen[seen.starts()[:-1]], bundle.points.copy()
     rays = points[first.point, :3] - points[first.point, 3:] * bundle.centres[first.view]
@@ -52,9 +52,9 @@ def _at_unit_distance(bundle: Bundle, seen: Sightings) -> Bundle:
     return replace(bundle, points=points)
 
 
-def _slides(bundle: Bundle, seen: Sightings, proposals: Proposals) -> Floats:
+def _slides(bundle: Bundle, seen: Observations, proposals: Proposals) -> Floats:
     """Return what moves each new track's point onto the old one's corner: none is found twice in one spot."""
-    targets, views = Sightings(proposals.view, proposals.new, proposals.xy), len(bundle.poses)
+    targets, views = Observations(proposals.view, proposals.new, proposals.xy), len(bundle.poses)
     own = seen[np.searchsorted(seen.keys(views), targets.keys(views))]
     points = bundle.points[proposals.new]
     lengths = np.linalg.norm(points[:, :3] - points[:, 3:] * bundle.centres[proposals.view], axis=1)
@@ -65,23 +65,23 @@ def _slides(bundle: Bundle, seen: Sightings, proposals: Proposals) -> Floats:
     return slides
 
 
-def _bent(model: KeyModel, seen: Sightings, proposals: Proposals) -> Bundle:
+def _bent(model: KeyFrameFit, seen: Observations, proposals: Proposals) -> Bundle:
     point = np.arange(len(model.bundle.points))
     for old, new in zip(proposals.old, proposals.new, strict=True):
         point[new] = point[old]
     bundle, trial = model.bundle, _renumbered(seen, point)
     for factor in BENDING_SCALES:
-        bundle = adjust(bundle, trial, factor * model.scale, model.free, iterations=4, tolerance=3e-3)
+        bundle = adjust_bundle(bundle, trial, factor * model.scale, model.free, iterations=4, tolerance=3e-3)
     return replace(bundle, points=bundle.points[point])
 
 
-def _renumbered(seen: Sightings, point: Ints) -> Sightings:
+def _renumbered(seen: Observations, point: Ints) -> Observations:
     """Give each track its point. Where two tracks of one point share a view, the first speaks."""
-    seen = Sightings.of(seen.view, point[seen.point], seen.xy)
+    seen = Observations.of(seen.view, point[seen.point], seen.xy)
     return seen[(np.diff(seen.point, prepend=-1) != 0) | (np.diff(seen.view, prepend=-1) != 0)]
 
 
-def _decide(bundle: Bundle, seen: Sightings, proposals: Proposals) -> Ints:
+def _decide(bundle: Bundle, seen: Observations, proposals: Proposals) -> Ints:
     """Return, for each track, the first track of its point."""
     tracks, pairs = np.unique(np.column_stack([proposals.old, proposals.new]), return_inverse=True)
     own = seen[np.isin(seen.point, tracks)].compacted()[0]

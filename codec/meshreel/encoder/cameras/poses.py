@@ -8,8 +8,8 @@ from scipy.spatial.transform import Rotation, Slerp
 from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.adjustment import Free, adjust, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Sightings, triangulate
+from rigidfactor.perspective.adjustment import Free, adjust_bundle, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
 from rigidfactor.perspective.consensus import LARGEST_SCALE_PX, inliers, loss_scale
 
 # Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
@@ -23,17 +23,17 @@ NOT_RIGID = "no rigid scene explains the motion"
 
 
 @dataclass(frozen=True)
-class KeyModel:
-    """The key frames' cameras and points, and the sightings that they explain."""
+class KeyFrameFit:
+    """The key frames' cameras and points, and the observations that they explain."""
 
     frames: Ints
     bundle: Bundle
-    seen: Sightings
+    seen: Observations
     free: Free  # what the footage lets an adjustment change
     scale: float  # of the robust loss, in screen units
 
 
-def refined(model: KeyModel, candidates: Sightings, pixel: float, iterations: int) -> KeyModel:
+def refined(model: KeyFrameFit, candidates: Observations, pixel: float, iterations: int) -> KeyFrameFit:
     """Measure the noise, choose the inliers among `candidates` afresh, and adjust everything."""
     if not len(candidates):
         raise NoModelError(NOT_RIGID)
@@ -42,33 +42,33 @@ def refined(model: KeyModel, candidates: Sightings, pixel: float, iterations: in
     if scale > LARGEST_SCALE_PX * pixel:
         raise NoModelError(NOT_RIGID)
     seen = inliers(candidates, errors, scale)
-    bundle = adjust(model.bundle, seen, scale, model.free, iterations=iterations, tolerance=1e-3)
+    bundle = adjust_bundle(model.bundle, seen, scale, model.free, iterations=iterations, tolerance=1e-3)
     return replace(model, bundle=bundle, seen=seen, scale=scale)
 
 
-def with_lens_terms(model: KeyModel) -> KeyModel:
-    """Free the zoom and the pixels' aspect, each only if the sightings ask for it."""
+def with_lens_terms(model: KeyFrameFit) -> KeyFrameFit:
+    """Free the zoom and the pixels' aspect, each only if the observations ask for it."""
     for term, gain in WORTHWHILE_GAIN.items():
         free = model.free | term
-        trial = adjust(model.bundle, model.seen, model.scale, free, iterations=8, tolerance=gain / 20)
+        trial = adjust_bundle(model.bundle, model.seen, model.scale, free, iterations=8, tolerance=gain / 20)
         if _cost(trial, model) < (1 - gain) * _cost(model.bundle, model):
-            model = replace(model, bundle=adjust(trial, model.seen, model.scale, free), free=free)
+            model = replace(model, bundle=adjust_bundle(trial, model.seen, model.scale, free), free=free)
     return model
 
 
-def _cost(bundle: Bundle, model: KeyModel) -> float:
+def _cost(bundle: Bundle, model: KeyFrameFit) -> float:
     return robust_cost(bundle, model.seen, model.scale)
 
 
-def refitted_points(bundle: Bundle, seen: Sightings, model: KeyModel) -> Bundle:
+def refitted_points(bundle: Bundle, seen: Observations, model: KeyFrameFit) -> Bundle:
     """Return the bundle with the seen points fitted afresh to its cameras."""
     if Free.SHIFTS in model.free:
         bundle = triangulate(bundle, seen)
     free = model.free & Free.SCENE
-    return adjust(bundle, seen, model.scale, free, views=np.arange(0), iterations=3, tolerance=1e-3)
+    return adjust_bundle(bundle, seen, model.scale, free, views=np.arange(0), iterations=3, tolerance=1e-3)
 
 
-def pose_every_frame(model: KeyModel, tracks: Sightings, frame_count: int) -> Bundle:
+def pose_every_frame(model: KeyFrameFit, tracks: Observations, frame_count: int) -> Bundle:
     """Return a view for each frame, fitted to the model's points, or interpolated where too few show."""
     posed = np.flatnonzero(np.bincount(model.seen.view) >= LEAST_POINTS)
     if not len(posed):
@@ -87,16 +87,16 @@ def pose_every_frame(model: KeyModel, tracks: Sightings, frame_count: int) -> Bu
 
     def fit(frames: Ints) -> Floats:
         own = tracks[np.sort(np.concatenate([rows_of_frame[frame] for frame in frames]))]
-        bundle = adjust(start, own, 8 * model.scale, free, iterations=5, tolerance=1e-2)
-        return adjust(bundle, own, model.scale, free, iterations=4, tolerance=1e-3).poses[frames]
+        bundle = adjust_bundle(start, own, 8 * model.scale, free, iterations=5, tolerance=1e-2)
+        return adjust_bundle(bundle, own, model.scale, free, iterations=4, tolerance=1e-3).poses[frames]
 
     batches = np.array_split(fitted, 1 + len(fitted) // FRAMES_AT_ONCE)
     poses = np.concatenate(list(parallel_map(fit, batches)))
     return _interpolated(replace(start, poses=poses, focals=start.focals[fitted]), fitted, frame_count)
 
 
-def _trusted(tracks: Sightings, model: KeyModel) -> Mask:
-    """Tell which sightings lie between two inliers at key frames.
+def _trusted(tracks: Observations, model: KeyFrameFit) -> Mask:
+    """Tell which observations lie between two inliers at key frames.
 
     So one set of points serves from one key frame to the next, and none is extrapolated.
     """

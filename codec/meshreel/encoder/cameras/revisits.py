@@ -13,11 +13,11 @@ from scipy.spatial import cKDTree
 
 from meshreel.encoder.cameras.greys import Greys
 from meshreel.encoder.cameras.patches import align_patches, cut_patches, distortions, search_patches, smoothed
-from meshreel.encoder.cameras.poses import KeyModel
+from meshreel.encoder.cameras.poses import KeyFrameFit
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.adjustment import Free, adjust
-from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.adjustment import Free, adjust_bundle
+from rigidfactor.perspective.bundle import Bundle, Observations
 from rigidfactor.perspective.window import place_at_depth
 
 WIDEST_ANGLE = np.radians(45)  # between two views of a patch that can still be matched
@@ -48,7 +48,7 @@ class Proposals:
     correlation: Floats
 
 
-def propose_pairs(model: KeyModel, greys: Greys) -> Proposals | None:
+def propose_pairs(model: KeyFrameFit, greys: Greys) -> Proposals | None:
     """Return at most one earlier track for each later one."""
     starts = model.seen.starts()
     spans = np.zeros((len(model.bundle.points), 2), np.int64)
@@ -67,11 +67,11 @@ def propose_pairs(model: KeyModel, greys: Greys) -> Proposals | None:
 
 def _predicted(bundle: Bundle, points: Ints, view: int) -> Floats:
     """Return where a view would see the points: off the screen, if they are behind it."""
-    seen = Sightings(np.full(len(points), view), points, np.zeros((len(points), 2)))
+    seen = Observations(np.full(len(points), view), points, np.zeros((len(points), 2)))
     return bundle.residuals(seen)
 
 
-def _view_pairs(model: KeyModel, spans: Ints) -> list[tuple[int, int]]:
+def _view_pairs(model: KeyFrameFit, spans: Ints) -> list[tuple[int, int]]:
     """Return (earlier, later) key frames, where the later should see points lost since the earlier."""
     seen, count = model.seen, len(model.frames)
     visible = sparse.csr_array((np.ones(len(seen)), (seen.view, seen.point)), (count, len(spans)))
@@ -99,7 +99,7 @@ def _view_pairs(model: KeyModel, spans: Ints) -> list[tuple[int, int]]:
     return pairs
 
 
-def _match(model: KeyModel, greys: Greys, spans: Ints, earlier: int, later: int) -> Proposals | None:
+def _match(model: KeyFrameFit, greys: Greys, spans: Ints, earlier: int, later: int) -> Proposals | None:
     old, new = (model.seen[model.seen.view == view] for view in (earlier, later))
     guesses, shapes = _predicted(model.bundle, old.point, later), _shapes(model.bundle, old, later)
     wanted = (np.abs(guesses) < np.abs(new.xy).max(axis=0, initial=0)).all(axis=1)
@@ -117,7 +117,7 @@ def _match(model: KeyModel, greys: Greys, spans: Ints, earlier: int, later: int)
     return Proposals(again.point, partners[paired], again.view, again.xy, correlations[paired])
 
 
-def _shapes(bundle: Bundle, old: Sightings, later: int) -> Floats:
+def _shapes(bundle: Bundle, old: Observations, later: int) -> Floats:
     """Return the (N, 2, 2) maps that take the old patches into the later view.
 
     A patch lies in the plane of its neighbours in space, and faces the old camera where they leave it open.
@@ -136,27 +136,27 @@ def _shapes(bundle: Bundle, old: Sightings, later: int) -> Floats:
     for offset in NUDGE * np.eye(3, 2):
         nudged = replace(bundle, points=np.empty((len(old), 4)))
         place_at_depth(
-            nudged, Sightings(old.view, np.arange(len(old)), old.xy + offset), inverse + slopes @ offset
+            nudged, Observations(old.view, np.arange(len(old)), old.xy + offset), inverse + slopes @ offset
         )
         corners.append(_predicted(nudged, np.arange(len(old)), later))
     return np.stack([corners[0] - corners[2], corners[1] - corners[2]], axis=2) / NUDGE
 
 
 def _find_again(
-    model: KeyModel, greys: Greys, pictures: list[Floats], old: Sightings, shapes: Floats, later: int
-) -> tuple[Sightings, Floats]:
-    """Return the sightings of old points that one pose of the later view explains, and their correlations.
+    model: KeyFrameFit, greys: Greys, pictures: list[Floats], old: Observations, shapes: Floats, later: int
+) -> tuple[Observations, Floats]:
+    """Return the observations of old points that one pose of the later view explains, and their correlations.
 
     A wide search at half size finds that pose, which differs from the view's own by the drift.
     """
     pixels, tolerance = greys.to_pixels(old.xy), AGREEMENT_PX * greys.pixel
     patches, bundle = cut_patches(pictures[0], pixels), model.bundle
 
-    def aligned(guesses: Floats) -> tuple[Sightings, Floats]:
+    def aligned(guesses: Floats) -> tuple[Observations, Floats]:
         warps = np.concatenate([shapes, guesses[:, :, None]], axis=2)
         warps, correlations = align_patches(pictures[1], patches, np.arange(len(old)), warps)
         alike = correlations > LEAST_CORRELATION
-        found = Sightings(np.full(len(old), later), old.point, greys.to_screen(warps[:, :, 2]))
+        found = Observations(np.full(len(old), later), old.point, greys.to_screen(warps[:, :, 2]))
         return found[alike], correlations[alike]
 
     sources = np.concatenate([np.linalg.inv(shapes), pixels[:, :, None] / 2], axis=2)
@@ -165,7 +165,9 @@ def _find_again(
     again, correlations = aligned(2 * search_patches(before, after, sources, guesses / 2, DRIFT_PX // 2))
     for scale in (3 * tolerance, tolerance / 2):
         if len(again) >= LEAST_AGREEING:
-            bundle = adjust(bundle, again, scale, model.free & Free.POSES, iterations=4, tolerance=1e-2)
+            bundle = adjust_bundle(
+                bundle, again, scale, model.free & Free.POSES, iterations=4, tolerance=1e-2
+            )
     if np.count_nonzero(bundle.errors(again) < tolerance) < LEAST_AGREEING:
         return again[np.arange(0)], correlations[:0]
     again, correlations = aligned(greys.to_pixels(_predicted(bundle, old.point, later)))

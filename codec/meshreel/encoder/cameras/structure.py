@@ -12,7 +12,7 @@ from meshreel.encoder.cameras.loops import Closure, close_loops
 from meshreel.encoder.cameras.poses import (
     NO_TEXTURE,
     NOT_RIGID,
-    KeyModel,
+    KeyFrameFit,
     pose_every_frame,
     refined,
     with_lens_terms,
@@ -21,12 +21,12 @@ from meshreel.encoder.cameras.revisits import propose_pairs
 from meshreel.encoder.cameras.tracking import track_corners
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.reconstruction import Reconstruction
-from meshreel.scene.camera import Cameras, Term
+from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.support.arrays import Ints
 from meshreel.support.errors import NoModelError
 from rigidfactor.errors import TooFewObservationsError
 from rigidfactor.perspective.adjustment import Free
-from rigidfactor.perspective.bundle import Bundle, Sightings
+from rigidfactor.perspective.bundle import Bundle, Observations
 from rigidfactor.perspective.consensus import FIRST_SCALE_PX
 from rigidfactor.perspective.sequence import solve_sequence
 from rigidfactor.perspective.window import right_way_out
@@ -77,8 +77,8 @@ def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progr
 
 
 def _solve_key_frames(
-    tracks: Sightings, frames: Ints, greys: Greys, settings: _Effort, on_view: Callable[[int], None]
-) -> KeyModel:
+    tracks: Observations, frames: Ints, greys: Greys, settings: _Effort, on_view: Callable[[int], None]
+) -> KeyFrameFit:
     seen, scale = at_frames(tracks, frames), FIRST_SCALE_PX * greys.pixel
     try:
         sequence = solve_sequence(seen, len(frames), scale, on_view)
@@ -86,13 +86,15 @@ def _solve_key_frames(
         raise NoModelError(NO_TEXTURE) from None
     seen = seen[sequence.posed[seen.view]].repeated(2)
     motion = Free.POSES if sequence.has_parallax else Free.TURNS
-    model = KeyModel(frames, sequence.bundle, seen, motion | Free.POINTS | Free.FOCAL | Free.RADIAL, scale)
+    model = KeyFrameFit(frames, sequence.bundle, seen, motion | Free.POINTS | Free.FOCAL | Free.RADIAL, scale)
     model = with_lens_terms(refined(model, seen, greys.pixel, settings.iterations))
     model = replace(model, bundle=right_way_out(model.bundle, model.seen, model.scale, model.free))
     return refined(model, seen, greys.pixel, settings.iterations)
 
 
-def _reconstruction(model: KeyModel, views: Bundle, footage: Footage, merged_tracks: int) -> Reconstruction:
+def _reconstruction(
+    model: KeyFrameFit, views: Bundle, footage: Footage, merged_tracks: int
+) -> Reconstruction:
     """Put the result in frame 0's axes, at a median depth of 1."""
     has_parallax = Free.SHIFTS in model.free
     seen = replace(model.seen, view=model.frames[model.seen.view])
@@ -103,10 +105,14 @@ def _reconstruction(model: KeyModel, views: Bundle, footage: Footage, merged_tra
     views = views.seen_from(views.poses[0], inverse_depth)
     error_px = float(np.sqrt(np.mean(views.errors(seen) ** 2))) * max(footage.size) / 2
     focal = float(np.median(views.focals))
-    terms = np.zeros((len(footage), len(Term)))
-    terms[:, [Term.ZOOM, Term.STRETCH, Term.RADIAL]] = views.lenses / (focal, 1, 1) - (1, 0, 0)
+    warp_gain = np.zeros((len(footage), len(WarpGain)))
+    warp_gain[:, [WarpGain.ZOOM, WarpGain.STRETCH, WarpGain.RADIAL]] = views.lenses / (focal, 1, 1) - (
+        1,
+        0,
+        0,
+    )
     return Reconstruction(
-        Cameras(views.poses, focal, terms),
+        Cameras(views.poses, focal, warp_gain),
         views.positions(seen, FARTHEST if has_parallax else 1.0),
         np.column_stack([seen.view, seen.compacted()[0].point]),
         has_parallax,

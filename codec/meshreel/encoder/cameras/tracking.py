@@ -24,7 +24,7 @@ from meshreel.encoder.cameras.patches import (
 from meshreel.encoder.common import flow
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.bundle import Sightings
+from rigidfactor.perspective.bundle import Observations
 
 LEVELS = 3
 LOST_BELOW = 0.8  # correlation with the track's patch
@@ -48,7 +48,7 @@ FIXED_RATIO = 8.0  # ...while the scene moves this many times as far is fixed to
 MOVING_QUANTILE = 0.75
 
 
-def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> Sightings:
+def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> Observations:
     """Return about `count` tracks a frame: views are frames, and positions are in screen units."""
     tracker = _Tracker(count)
     numbers, positions, scene_steps = [], [], []
@@ -65,22 +65,22 @@ def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> 
     return tracks.compacted()[0]
 
 
-def _gathered(numbers: list[Ints], positions: list[Floats], track_count: int) -> Sightings:
-    """Write each frame's sightings straight to their sorted rows, where sorting would copy them twice."""
+def _gathered(numbers: list[Ints], positions: list[Floats], track_count: int) -> Observations:
+    """Write each frame's observations straight to their sorted rows, where sorting would copy them twice."""
     lengths = np.bincount(np.concatenate(numbers), minlength=track_count)
     next_row, total = np.cumsum(lengths) - lengths, lengths.sum()
     frames, xy = np.empty(total, np.int64), np.empty((total, 2))
     for frame, (own, position) in enumerate(zip(numbers, positions, strict=True)):
         frames[next_row[own]], xy[next_row[own]] = frame, position
         next_row[own] += 1
-    return Sightings(frames, np.repeat(np.arange(track_count), lengths), xy)
+    return Observations(frames, np.repeat(np.arange(track_count), lengths), xy)
 
 
 def _prepared(grey: Samples) -> tuple[Samples, Floats]:
     return grey, smoothed(grey)
 
 
-def _without_fixed(tracks: Sightings, scene_steps_px: Floats, pixel: float) -> Sightings:
+def _without_fixed(tracks: Observations, scene_steps_px: Floats, pixel: float) -> Observations:
     """Drop the tracks of logos and backdrops. If nothing moves, nothing is dropped."""
     if not len(tracks):
         return tracks

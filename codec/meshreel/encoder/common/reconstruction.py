@@ -13,9 +13,9 @@ class Reconstruction:
     Frame 0's camera stands at the origin, unturned, and the median depth of the observed points is 1.
     """
 
-    cameras: Cameras  # of the terms, only ZOOM, STRETCH and RADIAL are set
+    cameras: Cameras  # of `warp_gain`, only ZOOM, STRETCH and RADIAL are set
     points: Floats  # (P, 3)
-    sightings: Ints  # (S, 2) rows of (key frame, point), inliers only
+    observations: Ints  # (S, 2) rows of (key frame, point), inliers only
     has_parallax: bool  # False for a pan or a still camera, whose points all lie at distance 1
     error_px: float  # RMS reprojection error
     merged_tracks: int

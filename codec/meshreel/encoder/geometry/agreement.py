@@ -48,14 +48,14 @@ def _predict(pair: Pair, x: int, y: int, out: Floats) -> bool:
     out[2] gets the inverse depth, and the squared speed in pixels at which the match moves with it.
     """
     h = pair.homographies[pair.face[y, x] + 1]
-    w, nearness = h[2, 0] * x + h[2, 1] * y + h[2, 2], h[3, 0] * x + h[3, 1] * y + h[3, 2]
+    w, inverse_depth = h[2, 0] * x + h[2, 1] * y + h[2, 2], h[3, 0] * x + h[3, 1] * y + h[3, 2]
     if not w > 0:
         return False
     u, v = (h[0, 0] * x + h[0, 1] * y + h[0, 2]) / w, (h[1, 0] * x + h[1, 1] * y + h[1, 2]) / w
     if not (0 <= u < pair.source.shape[1] - 1 and 0 <= v < pair.source.shape[0] - 1):
         return False
     i, j = np.uint64(u), np.uint64(v)
-    if nearness < pair.nearest[j, i] * w:
+    if inverse_depth < pair.nearest[j, i] * w:
         return False
     right, down, one = u - i, v - j, np.uint64(1)
     du, dv = (pair.epipole[0] - u * pair.epipole[2]) / w, (pair.epipole[1] - v * pair.epipole[2]) / w
@@ -65,7 +65,7 @@ def _predict(pair: Pair, x: int, y: int, out: Floats) -> bool:
         upper, lower = a + (b - a) * right, c + (d - c) * right
         out[0, channel] = upper + (lower - upper) * down
         out[1, channel] = (b - a + (d - c - b + a) * down) * du + (lower - upper) * dv
-    out[2, 0], out[2, 1] = nearness, du * du + dv * dv
+    out[2, 0], out[2, 1] = inverse_depth, du * du + dv * dv
     return True
 
 

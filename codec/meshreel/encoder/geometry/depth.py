@@ -1,4 +1,4 @@
-"""A depth map for each anchor frame, by a plane sweep and semi-global matching."""
+"""A depth map for each reference view, by a plane sweep and semi-global matching."""
 
 from dataclasses import dataclass, replace
 
@@ -10,7 +10,7 @@ from meshreel.encoder.common.reconstruction import Reconstruction
 from meshreel.encoder.geometry.backdrop import Backdrop, find_backdrop
 from meshreel.encoder.geometry.reference_views import interleaved, pinhole
 from meshreel.render.raster import pixels_from_screen
-from meshreel.scene.camera import Term
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
@@ -44,17 +44,18 @@ class DepthMap:
 def depth_maps(
     footage: Footage,
     reconstruction: Reconstruction,
-    anchors: Ints,
+    reference_frames: Ints,
     borders: Borders,
     size: Size,
     farthest: float,
 ) -> list[DepthMap]:
-    """Return a map of `size` for each anchor, with no depth beyond `farthest`."""
+    """Return a map of `size` for each reference view, with no depth beyond `farthest`."""
     sweeper = _Sweeper(footage, reconstruction, borders, size, farthest)
     backdrop = find_backdrop(
-        [sweeper.image(frame) for frame in anchors[:: len(anchors) // 24 + 1]], sweeper.inside
+        [sweeper.image(frame) for frame in reference_frames[:: len(reference_frames) // 24 + 1]],
+        sweeper.inside,
     )
-    maps = list(parallel_map(lambda frame: sweeper.depth_map(frame, backdrop), anchors))
+    maps = list(parallel_map(lambda frame: sweeper.depth_map(frame, backdrop), reference_frames))
     return [_confirmed(one, maps[max(i - 2, 0) : i] + maps[i + 1 : i + 3]) for i, one in enumerate(maps)]
 
 
@@ -74,7 +75,7 @@ class _Sweeper:
         """Return the frame as a pinhole would have seen it."""
         scale_x, scale_y, centre_x, centre_y = pixels_from_screen(self.footage.size, self.size)
         y, x = np.indices(self.size[::-1]) - np.array([centre_y, centre_x])[:, None, None]
-        radial = self.reconstruction.cameras.terms[frame, Term.RADIAL]
+        radial = self.reconstruction.cameras.warp_gain[frame, WarpGain.RADIAL]
         stretch = 1 + radial * ((x / scale_x) ** 2 + (y / scale_y) ** 2)
         maps = np.dstack([x * stretch + centre_x, y * stretch + centre_y]).astype(np.float32)
         image = interleaved(self.footage[frame], self.size)
@@ -82,17 +83,17 @@ class _Sweeper:
 
     def depth_map(self, frame: int, backdrop: Backdrop | None) -> DepthMap:
         points = self._points_seen(frame)
-        nearness = self._planes(frame, points)
-        sides = [self._partners(frame, points, nearness, direction) for direction in (-1, 1)]
+        inverse_depths = self._planes(frame, points)
+        sides = [self._partners(frame, points, inverse_depths, direction) for direction in (-1, 1)]
         images = {other: self.image(other) for other in [frame, *sides[0], *sides[1]]}
         features = {other: _features(image) for other, image in images.items()}
-        costs = [self._costs(frame, side, features, nearness) for side in sides if side]
+        costs = [self._costs(frame, side, features, inverse_depths) for side in sides if side]
         # A point hidden on one side is usually in view on the other.
         best, worst = np.minimum(costs[0], costs[-1]), np.maximum(costs[0], costs[-1])
         best += np.minimum(worst - best, WORST_COST // 2) >> 1
         plane = _semi_global(np.ascontiguousarray(np.moveaxis(best, 0, 2)), images[frame])
-        step = nearness[1] - nearness[0]
-        inverse_depth = (nearness[0] + step * cv2.medianBlur(plane, 3)).astype(np.float32)
+        step = inverse_depths[1] - inverse_depths[0]
+        inverse_depth = (inverse_depths[0] + step * cv2.medianBlur(plane, 3)).astype(np.float32)
         if backdrop:
             others = [image for other, image in images.items() if other != frame]
             tracked = points @ self.matrices[frame].T
@@ -103,7 +104,7 @@ class _Sweeper:
 
     def _points_seen(self, frame: int) -> Floats:
         """Return the homogeneous points that the nearest key frames saw."""
-        key_frames, points = self.reconstruction.sightings.T
+        key_frames, points = self.reconstruction.observations.T
         keys = np.unique(key_frames)
         nearest = keys[np.argsort(np.abs(keys - frame), kind="stable")[:3]]
         seen = self.reconstruction.points[np.unique(points[np.isin(key_frames, nearest)])]
@@ -117,7 +118,7 @@ class _Sweeper:
         room = max(0.35 * (high - low), 0.1 * high / self.reconstruction.cameras.focal)
         return np.linspace(max(low - room, 1 / self.farthest), max(high, 2 / self.farthest) + room, PLANES)
 
-    def _partners(self, frame: int, points: Floats, nearness: Floats, direction: int) -> list[int]:
+    def _partners(self, frame: int, points: Floats, inverse_depths: Floats, direction: int) -> list[int]:
         """Return a far and a half-way frame on one side in time: as far as still matches well."""
         others = np.arange(frame + direction, len(self.centres) if direction > 0 else -1, direction)
         if not len(others):
@@ -128,20 +129,20 @@ class _Sweeper:
         baseline = np.linalg.norm(self.centres[others] - self.centres[frame], axis=1)
         focal_px = self.reconstruction.cameras.focal * max(self.size) / 2
         depth = np.median(points @ self.matrices[frame, 2])
-        longest = min(WIDEST_ANGLE * depth, 1.2 / (focal_px * (nearness[1] - nearness[0])))
+        longest = min(WIDEST_ANGLE * depth, 1.2 / (focal_px * (inverse_depths[1] - inverse_depths[0])))
         usable = np.logical_and.accumulate((baseline <= longest) & (overlap >= LEAST_OVERLAP * overlap[0]))
         reach = baseline[: max(usable.sum(), 1)]
         return sorted({int(others[reach.argmax()]), int(others[np.argmax(reach >= 0.4 * reach.max())])})
 
     def _costs(
-        self, frame: int, partners: list[int], features: dict[int, Samples], nearness: Floats
+        self, frame: int, partners: list[int], features: dict[int, Samples], inverse_depths: Floats
     ) -> Samples:
         """Return (PLANES, H, W) matching costs, summed as over two partners."""
         costs = np.zeros((PLANES, *self.size[::-1]), np.uint8)
         for other in partners:
             at_infinity = self.matrices[other, :, :3] @ np.linalg.inv(self.matrices[frame, :, :3])
             epipole = self.matrices[other] @ np.append(self.centres[frame], 1)
-            for cost, inverse_depth in zip(costs, nearness, strict=True):
+            for cost, inverse_depth in zip(costs, inverse_depths, strict=True):
                 homography = at_infinity + np.outer(epipole * inverse_depth, [0, 0, 1])
                 flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
                 warped = cv2.warpPerspective(
@@ -165,12 +166,12 @@ def _confirmed(one: DepthMap, others: list[DepthMap]) -> DepthMap:
     agreed = one.inverse_depth == BACKDROP_DEPTH
     for other in others:
         projected = points @ other.pixels_from_world[:, :3].T + other.pixels_from_world[:, 3]
-        nearness = 1 / np.maximum(projected[..., 2], 1e-9)
+        inverse_depths = 1 / np.maximum(projected[..., 2], 1e-9)
         column, row = (
-            np.clip(projected[..., axis] * nearness, -9, 9999).astype(np.float32) for axis in (0, 1)
+            np.clip(projected[..., axis] * inverse_depths, -9, 9999).astype(np.float32) for axis in (0, 1)
         )
         theirs = cv2.remap(other.inverse_depth, column, row, cv2.INTER_NEAREST, borderValue=BACKDROP_DEPTH)
-        agreed |= np.abs(theirs - nearness) < AGREEMENT_PLANES * other.spacing
+        agreed |= np.abs(theirs - inverse_depths) < AGREEMENT_PLANES * other.spacing
     return replace(one, weight=one.weight * np.where(agreed, 1, DOUBTFUL).astype(np.float32))
 
 

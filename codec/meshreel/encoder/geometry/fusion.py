@@ -92,12 +92,12 @@ def _scatter(
         chance = np.where(one.inverse_depth == BACKDROP_DEPTH, 0, one.weight).ravel()
         picked = np.flatnonzero(random.random(chance.size) * chance.sum() < chance * 8 * samples / len(maps))
         y, x = np.array(np.divmod(picked, width)) + random.uniform(-0.5, 0.5, (2, len(picked)))
-        nearness = one.inverse_depth.ravel()[picked].astype(float)
+        inverse_z = one.inverse_depth.ravel()[picked].astype(float)
         offset = BAND_PLANES * one.spacing * random.uniform(0.4, 1, len(picked))
-        on.append(one.points(x, y, nearness))
-        before.append(one.points(x, y, nearness + offset))
-        behind.append(one.points(x, y, np.maximum(nearness - offset, 0.5 / farthest)))
-        footprints.append(np.linalg.norm(one.points(x + 1, y, nearness) - on[-1], axis=1))
+        on.append(one.points(x, y, inverse_z))
+        before.append(one.points(x, y, inverse_z + offset))
+        behind.append(one.points(x, y, np.maximum(inverse_z - offset, 0.5 / farthest)))
+        footprints.append(np.linalg.norm(one.points(x + 1, y, inverse_z) - on[-1], axis=1))
     places = np.concatenate(on)
     kept = _thinned(space.inward(places), np.concatenate(footprints) * space.shrink(places), samples)
     return np.concatenate([np.concatenate(before)[kept], np.concatenate(behind)[kept]])
@@ -174,22 +174,22 @@ def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats) -> F
         for i in range(len(points)):
             px, py, pz = points[i, 0], points[i, 1], points[i, 2]
             depth = m[2, 0] * px + m[2, 1] * py + m[2, 2] * pz + m[2, 3]
-            nearness = 1 / max(abs(depth), 1e-3)
-            x = (m[0, 0] * px + m[0, 1] * py + m[0, 2] * pz + m[0, 3]) * nearness
-            y = (m[1, 0] * px + m[1, 1] * py + m[1, 2] * pz + m[1, 3]) * nearness
+            inverse_z = 1 / max(abs(depth), 1e-3)
+            x = (m[0, 0] * px + m[0, 1] * py + m[0, 2] * pz + m[0, 3]) * inverse_z
+            y = (m[1, 0] * px + m[1, 1] * py + m[1, 2] * pz + m[1, 3]) * inverse_z
             if depth <= 0 or not (-width < x < 2 * width and -height < y < 2 * height):
                 continue
             column, row = int(min(max(x + 0.5, 0), width - 1)), int(min(max(y + 0.5, 0), height - 1))
             surface, weight = samples[view, row, column, 0], samples[view, row, column, 1]
-            gap = (nearness - surface) / band if surface > 0 else np.inf
-            precision = nearness**2 / band
+            gap = (inverse_z - surface) / band if surface > 0 else np.inf
+            precision = inverse_z**2 / band
             if not (-1 < x < width and -1 < y < height):
                 weight = OUTSIDE_VOTE
             if gap < -HIDDEN_BANDS:
                 weight *= HIDDEN_VOTE
             result[0, i] += weight * precision * min(max(gap, -1.0), 1.0)
             weights[i] += weight * precision
-            result[1, i] += (precision * nearness) ** 2 * (weight if abs(gap) < 1 else UNSEEN_IMPORTANCE)
+            result[1, i] += (precision * inverse_z) ** 2 * (weight if abs(gap) < 1 else UNSEEN_IMPORTANCE)
     result[0] /= weights
     return result
 

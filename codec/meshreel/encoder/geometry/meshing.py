@@ -9,7 +9,12 @@ from meshreel.encoder.common.quantize import on_lattice
 from meshreel.encoder.common.surface import Surface, face_normals, with_faces
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.reference_views import reduced_size
-from meshreel.encoder.geometry.refine import AnchorViews, measure_agreement, moved_vertices, picture_stiffness
+from meshreel.encoder.geometry.refine import (
+    ReferenceViews,
+    measure_agreement,
+    moved_vertices,
+    picture_stiffness,
+)
 from meshreel.encoder.geometry.shape import DOME_FROM, Shape
 from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces
 from meshreel.encoder.presets import Preset
@@ -17,7 +22,7 @@ from meshreel.scene.model import Mesh
 from meshreel.support.arrays import Floats, Mask
 
 VERTEX_BITS = 20
-MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the corrections as well as error
+MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the residuals as well as error
 TYPICAL_REACH = 0.4  # from a frame to its pictures, as a share of their spacing
 SAG = 0.05  # a steradian of surface that moves by this share of its distance is worth a vertex
 LONGEST_REACH = 0.3  # in units of travel: a surface is seldom seen from further apart
@@ -27,7 +32,7 @@ class Mesher:
     def __init__(self, footage: Footage, shape: Shape, preset: Preset) -> None:
         self.footage, self.shape, self.preset = footage, shape, preset
 
-    def mesh(self, spacing: float, slope: float, polish_steps: int) -> Mesh:
+    def mesh(self, spacing: float, rd_lambda: float, polish_steps: int) -> Mesh:
         """Pictures that are a wider `spacing` of travel apart lean on the mesh harder."""
         shape = self.shape
         # Past the gap that it was measured at, the error stops growing with the square of the miss.
@@ -35,7 +40,7 @@ class Mesher:
         weight = max(len(self.footage) * ratio**2 / (1 + ratio) * MESH_WEIGHT, 1e-9)
         surface, stiffness = shape.surface, shape.stiffness
         for worth in (0.25, 1.0) if polish_steps else (1.0,):
-            price = worth * VERTEX_BITS * slope / weight
+            price = worth * VERTEX_BITS * rd_lambda / weight
             stiffness = stiffness + price * self._enclosing_stiffness(surface)
             surface, stiffness = decimate(surface, stiffness, self.preset.vertices, price)
             surface, kept = with_faces(surface, ~self._intruding(Mesh(surface.vertices, 1.0, surface.faces)))
@@ -45,13 +50,13 @@ class Mesher:
         thinned = Mesh(surface.vertices, 1.0, surface.faces)
         shown = faces_shown(thinned, shape.cameras, self.footage.size, 128 if polish_steps else 48)
         surface, kept = with_faces(surface, shown | ~shown.any())
-        mesh = on_lattice(surface, weight * stiffness[kept], slope, DOME_FROM)
+        mesh = on_lattice(surface, weight * stiffness[kept], rd_lambda, DOME_FROM)
         (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
         return replace(mesh, lattice=lattice, faces=faces)
 
     def _polished(self, surface: Surface, steps: int) -> tuple[Surface, Floats]:
         shape, size = self.shape, reduced_size(self.footage.size, self.preset.refine_pixels[-1])
-        views = AnchorViews.of(self.footage, shape.anchors, shape.borders, size)
+        views = ReferenceViews.of(self.footage, shape.reference_frames, shape.borders, size)
         samples = self.preset.refine_samples // 2
         for step in range(steps):
             sums = measure_agreement(views, surface, shape.cameras, shape.gap, samples, step)

@@ -4,12 +4,12 @@ import cv2
 import numpy as np
 
 from meshreel.render.raster import pixels_from_screen
-from meshreel.scene.camera import Camera, Cameras, Term
+from meshreel.scene.camera import Camera, Cameras, WarpGain
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Samples
 
-FEWEST_ANCHORS = 12
-ANCHOR_TRAVEL = 0.11  # about six degrees of orbit
+FEWEST_REFERENCE_VIEWS = 12
+REFERENCE_TRAVEL = 0.11  # about six degrees of orbit
 PAN_TRAVEL = 0.3  # what moving the picture by half its length counts as
 
 
@@ -37,8 +37,10 @@ def spread_frames(cameras: Cameras, count: int, by_time: float = 0.3) -> Ints:
     return (np.minimum(np.maximum.accumulate(wanted - order), total - count) + order).astype(np.int32)
 
 
-def choose_anchors(cameras: Cameras, most: int) -> Ints:
-    return spread_frames(cameras, int(np.clip(travel(cameras)[-1] / ANCHOR_TRAVEL, FEWEST_ANCHORS, most)))
+def choose_reference_frames(cameras: Cameras, most: int) -> Ints:
+    return spread_frames(
+        cameras, int(np.clip(travel(cameras)[-1] / REFERENCE_TRAVEL, FEWEST_REFERENCE_VIEWS, most))
+    )
 
 
 def reduced_size(size: Size, pixels: int) -> Size:
@@ -60,7 +62,9 @@ def interleaved(picture: Picture, size: Size) -> Samples:
 def pinhole(camera: Camera, frame_size: Size, size: Size) -> Floats:
     """Return the 3 x 4 matrix from the world to pixels at `size`, leaving out the warps."""
     scale_x, scale_y, centre_x, centre_y = pixels_from_screen(frame_size, size)
-    focal = camera.focal * (1 + camera.terms[Term.ZOOM])
-    across, down = focal * scale_x, focal * scale_y * (1 + camera.terms[Term.STRETCH])
-    lens = np.array([[across, across * camera.terms[Term.SHEAR], centre_x], [0, down, centre_y], [0, 0, 1]])
+    focal = camera.focal * (1 + camera.warp_gain[WarpGain.ZOOM])
+    across, down = focal * scale_x, focal * scale_y * (1 + camera.warp_gain[WarpGain.STRETCH])
+    lens = np.array(
+        [[across, across * camera.warp_gain[WarpGain.SHEAR], centre_x], [0, down, centre_y], [0, 0, 1]]
+    )
     return lens @ camera.camera_from_world

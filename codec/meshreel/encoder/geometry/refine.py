@@ -1,4 +1,4 @@
-"""Moving vertices and cameras until the anchor frames agree with each other through the mesh."""
+"""Moving vertices and cameras until the reference views agree with each other through the mesh."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -14,11 +14,11 @@ from meshreel.encoder.common.surface import Surface, face_neighbours, face_norma
 from meshreel.encoder.geometry.agreement import Equations, Pair, add_interiors, add_silhouettes
 from meshreel.encoder.geometry.decimate import ROUNDNESS, plane_stiffness
 from meshreel.encoder.geometry.reference_views import interleaved, pinhole, resized, travel
-from meshreel.render.cpu import StageRenderer
+from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.locate import face_homographies
-from meshreel.render.mapping import Stage
+from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import rasterize_mesh
-from meshreel.scene.camera import POSE_COLUMNS, Cameras, Term
+from meshreel.scene.camera import POSE_COLUMNS, Cameras, WarpGain
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
@@ -36,7 +36,9 @@ OWN_DAMPING = 0.05  # of a vertex's own stiffness
 CREASE_PX = 0.25  # a sharper bend is taken to be real
 OVER_RELAXATION = 1.5
 TERM_STIFFNESS = 3e-3
-WITH_EXPOSURE = GEOMETRIC | np.isin(np.arange(len(GEOMETRIC)) - POSE_COLUMNS, [Term.GAIN, Term.LIFT_Y])
+WITH_EXPOSURE = GEOMETRIC | np.isin(
+    np.arange(len(GEOMETRIC)) - POSE_COLUMNS, [WarpGain.GAIN, WarpGain.OFFSET_Y]
+)
 
 
 def depth_tolerance(cameras: Cameras) -> float:
@@ -44,8 +46,8 @@ def depth_tolerance(cameras: Cameras) -> float:
 
 
 @dataclass(frozen=True)
-class AnchorViews:
-    """The anchor frames at one working size."""
+class ReferenceViews:
+    """The reference views at one working size."""
 
     frames: Ints
     pictures: list[Picture]
@@ -53,9 +55,9 @@ class AnchorViews:
     frame_size: Size
 
     @staticmethod
-    def of(footage: Footage, frames: Ints, borders: Borders, size: Size) -> "AnchorViews":
+    def of(footage: Footage, frames: Ints, borders: Borders, size: Size) -> "ReferenceViews":
         pictures = list(parallel_map(lambda frame: shrunk(footage[frame], size), frames))
-        return AnchorViews(frames, pictures, borders, footage.size)
+        return ReferenceViews(frames, pictures, borders, footage.size)
 
     @property
     def size(self) -> Size:
@@ -73,10 +75,12 @@ class AnchorViews:
 
         return list(parallel_map(flattened, self.pictures))
 
-    def stage(self, surface: Surface, cameras: Cameras, used: slice = np.s_[:]) -> Stage:
+    def geometry(self, surface: Surface, cameras: Cameras, used: slice = np.s_[:]) -> ShotGeometry:
         mapping = ViewMapping(depth_tolerance(cameras))
         mesh = Mesh(surface.vertices, 1.0, surface.faces)
-        return Stage(mesh, cameras, mapping, self.borders, self.frames[used], self.size, self.frame_size)
+        return ShotGeometry(
+            mesh, cameras, mapping, self.borders, self.frames[used], self.size, self.frame_size
+        )
 
 
 def shrunk(picture: Picture, size: Size) -> Picture:
@@ -86,21 +90,23 @@ def shrunk(picture: Picture, size: Size) -> Picture:
     return Picture(resized(picture.y, size), resized(picture.u, half), resized(picture.v, half))
 
 
-def refine_anchor_cameras(views: AnchorViews, surface: Surface, cameras: Cameras) -> Cameras:
-    """Align the odd anchors to the even ones, then the even to the odd."""
+def refine_reference_cameras(views: ReferenceViews, surface: Surface, cameras: Cameras) -> Cameras:
+    """Align the odd reference views to the even ones, then the even to the odd."""
     pictures = dict(zip(views.frames.tolist(), views.pictures, strict=True))
     for parity in (0, 1):
-        renderer = StageRenderer(views.stage(surface, cameras, np.s_[parity::2]), views.pictures[parity::2])
+        renderer = GeometryRenderer(
+            views.geometry(surface, cameras, np.s_[parity::2]), views.pictures[parity::2]
+        )
         moved = aligned(
             renderer, views.frames[1 - parity :: 2], pictures.__getitem__, WITH_EXPOSURE, TERM_STIFFNESS
         )
-        moved.terms[:, Term.GAIN :] = 0
+        moved.warp_gain[:, WarpGain.GAIN :] = 0
         cameras = moved
     return cameras
 
 
 def partners(frames: Ints, cameras: Cameras, gap: float) -> list[list[int]]:
-    """Return, for each anchor, those about `gap` of travel before and after it, and one from another lap."""
+    """Return, for each view, those about `gap` of travel before and after it, and one from another lap."""
     distance, centres, axes = (
         travel(cameras)[frames],
         cameras.centres[frames],
@@ -119,14 +125,14 @@ def partners(frames: Ints, cameras: Cameras, gap: float) -> list[list[int]]:
 
 
 def measure_agreement(
-    views: AnchorViews, surface: Surface, cameras: Cameras, gap: float, samples: int, phase: int
+    views: ReferenceViews, surface: Surface, cameras: Cameras, gap: float, samples: int, phase: int
 ) -> Equations:
     """Sum the equations of all pairs from about `samples` pixels, as the mean of one pair."""
-    stage, normals = views.stage(surface, cameras), unit(face_normals(surface))
+    geometry, normals = views.geometry(surface, cameras), unit(face_normals(surface))
     sources, images = partners(views.frames, cameras, gap), views.images
     count = sum(map(len, sources))
     stride = max(round(count * views.size.width * views.size.height / samples), 1)
-    projectors = list(parallel_map(stage.projector, range(len(views.frames))))
+    projectors = list(parallel_map(geometry.projector, range(len(views.frames))))
     centres = cameras.centres
     middles = surface.vertices[surface.faces].mean(axis=1)
 
@@ -134,7 +140,7 @@ def measure_agreement(
         sums = Equations.empty(len(surface.faces), len(surface.vertices))
         for index in group:
             camera, centre = cameras[views.frames[index]], centres[views.frames[index]]
-            raster = rasterize_mesh(stage.mesh, camera, views.frame_size, views.size, views.borders)
+            raster = rasterize_mesh(geometry.mesh, camera, views.frame_size, views.size, views.borders)
             rays = centre - middles
             distances = np.maximum(
                 np.einsum("fi,fi->f", normals, rays), GRAZING_COSINE * np.linalg.norm(rays, axis=1)
@@ -172,7 +178,7 @@ def vertex_stiffness(surface: Surface, sums: Equations) -> Floats:
     return sums.edge_hessian + sum_by(surface.faces.ravel(), each.reshape(-1, 3, 3), len(surface.vertices))
 
 
-def picture_stiffness(views: AnchorViews, surface: Surface, sums: Equations) -> Floats:
+def picture_stiffness(views: ReferenceViews, surface: Surface, sums: Equations) -> Floats:
     """Return `vertex_stiffness` for a full frame, with a floor that keeps plain and hidden faces in shape."""
     stiffness = vertex_stiffness(surface, sums)
     stiffness += plane_stiffness(surface, sums.face_parallax[:, 1] + _hidden_weights(surface, sums))

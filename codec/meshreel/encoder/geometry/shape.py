@@ -13,27 +13,27 @@ from meshreel.encoder.geometry.backdrop import find_borders
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.depth import depth_maps
 from meshreel.encoder.geometry.fusion import fuse
-from meshreel.encoder.geometry.reference_views import choose_anchors, reduced_size, travel
+from meshreel.encoder.geometry.reference_views import choose_reference_frames, reduced_size, travel
 from meshreel.encoder.geometry.refine import (
     TERM_STIFFNESS,
     WITH_EXPOSURE,
-    AnchorViews,
+    ReferenceViews,
     measure_agreement,
     moved_vertices,
     picture_stiffness,
-    refine_anchor_cameras,
+    refine_reference_cameras,
     shrunk,
 )
 from meshreel.encoder.presets import Preset
-from meshreel.render.cpu import StageRenderer
-from meshreel.scene.camera import Cameras, Term
+from meshreel.render.cpu import GeometryRenderer
+from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.scene.reel import Borders
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.progress import Progress
 
 FARTHEST = 100.0  # the dome's distance, where the scene's typical depth is 1
 DOME_FROM = 0.4 * FARTHEST
-ANCHOR_GAP = 0.11
+REFERENCE_GAP = 0.11
 
 
 @dataclass(frozen=True)
@@ -42,20 +42,20 @@ class Shape:
     stiffness: Floats  # (V, 3, 3) squared error in a full frame drawn from one `gap` away, by vertex move
     gap: float  # in units of travel
     cameras: Cameras
-    anchors: Ints
+    reference_frames: Ints
     borders: Borders
 
 
 def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset, progress: Progress) -> Shape:
     cameras, borders = reconstruction.cameras, find_borders(footage)
-    anchors = choose_anchors(cameras, preset.anchors)
+    reference_frames = choose_reference_frames(cameras, preset.reference_views)
     progress("surface", 0, 1)
-    surface = _first_surface(footage, reconstruction, anchors, borders, preset)
+    surface = _first_surface(footage, reconstruction, reference_frames, borders, preset)
     progress("surface", 1, 1)
     length = travel(cameras)[-1]
-    gap = max(min(max(ANCHOR_GAP, length / len(anchors)), length / 3), 1e-6)
+    gap = max(min(max(REFERENCE_GAP, length / len(reference_frames)), length / 3), 1e-6)
     for level, pixels in enumerate(preset.refine_pixels):
-        views = AnchorViews.of(footage, anchors, borders, reduced_size(footage.size, pixels))
+        views = ReferenceViews.of(footage, reference_frames, borders, reduced_size(footage.size, pixels))
         for step in range(preset.refine_steps):
             progress(
                 "refine", level * preset.refine_steps + step, len(preset.refine_pixels) * preset.refine_steps
@@ -66,16 +66,16 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
                 )
                 surface = moved_vertices(surface, sums)
             if step % 2:
-                cameras = refine_anchor_cameras(views, surface, cameras)
+                cameras = refine_reference_cameras(views, surface, cameras)
     stiffness = picture_stiffness(
         views, surface, measure_agreement(views, surface, cameras, gap, preset.refine_samples, 0)
     )
-    cameras = _follow_anchors(footage, views, surface, cameras, reconstruction.cameras)
-    return Shape(surface, stiffness, gap, cameras, anchors, borders)
+    cameras = _follow_reference_views(footage, views, surface, cameras, reconstruction.cameras)
+    return Shape(surface, stiffness, gap, cameras, reference_frames, borders)
 
 
 def _first_surface(
-    footage: Footage, reconstruction: Reconstruction, anchors: Ints, borders: Borders, preset: Preset
+    footage: Footage, reconstruction: Reconstruction, reference_frames: Ints, borders: Borders, preset: Preset
 ) -> Surface:
     if not reconstruction.has_parallax:
         sphere = trimesh.creation.icosphere(
@@ -83,43 +83,43 @@ def _first_surface(
         )
         return Surface(np.array(sphere.vertices), np.array(sphere.faces[:, ::-1], np.int32))
     size = reduced_size(footage.size, preset.depth_pixels)
-    maps = depth_maps(footage, reconstruction, anchors, borders, size, FARTHEST)
+    maps = depth_maps(footage, reconstruction, reference_frames, borders, size, FARTHEST)
     surface, weights = fuse(maps, reconstruction.cameras.centres, FARTHEST, 4 * preset.vertices)
     return decimate(surface, plane_stiffness(surface, weights), preset.vertices)[0]
 
 
-def carried(before: Cameras, cameras: Cameras, anchors: Ints) -> Cameras:
-    """Return the cameras with the anchors' changes since `before` carried to the frames between them."""
+def carried(before: Cameras, cameras: Cameras, reference_frames: Ints) -> Cameras:
+    """Return the cameras with the reference views' changes since `before` carried to the other frames."""
     frames = np.arange(len(cameras))
     poses, old = cameras.camera_from_world, before.camera_from_world
-    turns = poses[anchors, :, :3] @ old[anchors, :, :3].swapaxes(1, 2)
-    shifts = poses[anchors, :, 3:] - turns @ old[anchors, :, 3:]
+    turns = poses[reference_frames, :, :3] @ old[reference_frames, :, :3].swapaxes(1, 2)
+    shifts = poses[reference_frames, :, 3:] - turns @ old[reference_frames, :, 3:]
     corrections = np.hstack(
-        [np.dstack([turns, shifts]).reshape(-1, 12), (cameras.terms - before.terms)[anchors]]
+        [np.dstack([turns, shifts]).reshape(-1, 12), (cameras.warp_gain - before.warp_gain)[reference_frames]]
     )
-    between = np.stack([np.interp(frames, anchors, column) for column in corrections.T], axis=1)
+    between = np.stack([np.interp(frames, reference_frames, column) for column in corrections.T], axis=1)
     fixes = between[:, :12].reshape(-1, 3, 4)
     left, _, right = np.linalg.svd(fixes[:, :, :3])
     poses = left @ right @ old
     poses[:, :, 3] += fixes[:, :, 3]
-    return Cameras(poses, cameras.focal, before.terms + between[:, 12:])
+    return Cameras(poses, cameras.focal, before.warp_gain + between[:, 12:])
 
 
-def _follow_anchors(
-    footage: Footage, views: AnchorViews, surface: Surface, cameras: Cameras, before: Cameras
+def _follow_reference_views(
+    footage: Footage, views: ReferenceViews, surface: Surface, cameras: Cameras, before: Cameras
 ) -> Cameras:
-    """Align the frames between the anchors to them."""
-    frames, anchors = np.arange(len(cameras)), views.frames
-    cameras = carried(before, cameras, anchors)
-    renderer = StageRenderer(views.stage(surface, cameras), views.pictures)
+    """Align the frames between the reference views to them."""
+    frames, reference_frames = np.arange(len(cameras)), views.frames
+    cameras = carried(before, cameras, reference_frames)
+    renderer = GeometryRenderer(views.geometry(surface, cameras), views.pictures)
     size = reduced_size(views.size, 80_000)
     cameras = aligned(
         renderer,
-        np.setdiff1d(frames, anchors),
+        np.setdiff1d(frames, reference_frames),
         lambda f: shrunk(footage[f], size),
         WITH_EXPOSURE,
         TERM_STIFFNESS,
         2,
     )
-    cameras.terms[:, Term.GAIN :] = 0
+    cameras.warp_gain[:, WarpGain.GAIN :] = 0
     return cameras

@@ -59,7 +59,7 @@ def survey(mesh: Mesh, cameras: Cameras, frame_size: Size, borders: Borders) -> 
 def faces_shown(mesh: Mesh, cameras: Cameras, frame_size: Size, views: int) -> Mask:
     """Return which faces show in any of `views` frames, taken a little wider than they were shot."""
     size = reduced_size(frame_size, 4 * VIEW_PIXELS)
-    wider = Cameras(cameras.camera_from_world, cameras.focal * 0.95, cameras.terms)
+    wider = Cameras(cameras.camera_from_world, cameras.focal * 0.95, cameras.warp_gain)
     shown = np.zeros(len(mesh.faces) + 1, bool)
     for face in parallel_map(
         lambda f: rasterize_mesh(mesh, wider[f], frame_size, size, Borders()).face,
@@ -87,19 +87,19 @@ def intruding_faces(mesh: Mesh, original: Mesh, cameras: Cameras, frame_size: Si
 
     truth = look(original, np.ones(len(original.faces), bool))[1]
 
-    def miss(nearness: Floats) -> Floats:
-        return np.minimum(np.abs(nearness - truth) * cameras.focal / (truth + 0.1) / GROSS_MISS, 1)
+    def miss(inverse_depth: Floats) -> Floats:
+        return np.minimum(np.abs(inverse_depth - truth) * cameras.focal / (truth + 0.1) / GROSS_MISS, 1)
 
     def by_face(face: Ints, values: Floats) -> Floats:
         return np.bincount(face.ravel(), values.ravel(), count + 1)[:-1]
 
     for _ in range(PEELS):
-        face, nearness = look(mesh, ~gone)
-        missed = miss(nearness)
-        suspects = by_face(face, (missed == 1) & (nearness > truth)) > FEWEST_INTRUDING_PIXELS
+        face, inverse_depth = look(mesh, ~gone)
+        missed = miss(inverse_depth)
+        suspects = by_face(face, (missed == 1) & (inverse_depth > truth)) > FEWEST_INTRUDING_PIXELS
         if not suspects.any():
             break
-        behind, nearness = look(mesh, ~gone & ~suspects)
+        behind, inverse_depth = look(mesh, ~gone & ~suspects)
         hole = (behind == count) & (truth > 0)  # is worse than any wrong depth
-        gone |= suspects & (by_face(face, missed - miss(nearness) - hole) >= 0)
+        gone |= suspects & (by_face(face, missed - miss(inverse_depth) - hole) >= 0)
     return gone

@@ -1,6 +1,6 @@
 """What a finer or a coarser quantiser would make of a shot, from one measurement.
 
-Fineness is the one knob of every kind of shot. Adding 1 to it takes about e times the pictures' bytes.
+Log rate is the one knob of every kind of shot. Adding 1 to it takes about e times the pictures' bytes.
 """
 
 import math
@@ -16,15 +16,15 @@ class Range(NamedTuple):
     coarsest: float
     finest: float
 
-    def clip(self, fineness: float) -> float:
-        return min(max(fineness, self.coarsest), self.finest)
+    def clip(self, log_rate: float) -> float:
+        return min(max(log_rate, self.coarsest), self.finest)
 
 
 @dataclass(frozen=True)
 class Curve:
     """The coding error falls as a power of the pictures' bytes, and all else stays."""
 
-    fineness: float
+    log_rate: float
     measured: Point
     coded: Point  # the bytes and the error that the quantiser changes
     power: float
@@ -34,18 +34,18 @@ class Curve:
     def _coding_error(self) -> float:
         return max(self.coded.error, LEAST_CODING_SHARE * self.measured.error, 1e-9)
 
-    def at(self, fineness: float) -> Point:
-        growth = fineness - self.fineness
+    def at(self, log_rate: float) -> Point:
+        growth = log_rate - self.log_rate
         return self.measured + Point(
             self.coded.bytes * math.expm1(growth), self._coding_error * math.expm1(-self.power * growth)
         )
 
-    def best_fineness(self, slope: float) -> float:
-        own_slope = self.power * self._coding_error / (8 * self.coded.bytes)
-        return self.range.clip(self.fineness + math.log(own_slope / slope) / (1 + self.power))
+    def best_log_rate(self, rd_lambda: float) -> float:
+        own_lambda = self.power * self._coding_error / (8 * self.coded.bytes)
+        return self.range.clip(self.log_rate + math.log(own_lambda / rd_lambda) / (1 + self.power))
 
-    def best(self, slope: float) -> Point:
-        return self.at(self.best_fineness(slope))
+    def best(self, rd_lambda: float) -> Point:
+        return self.at(self.best_log_rate(rd_lambda))
 
-    def cost(self, slope: float) -> float:
-        return self.best(slope).cost(slope)
+    def cost(self, rd_lambda: float) -> float:
+        return self.best(rd_lambda).cost(rd_lambda)

@@ -5,8 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, slope_for
-from meshreel.encoder.rate.trials import Coded, Draft
+from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, lambda_for
+from meshreel.encoder.rate.trials import Coded, TrialEncode
 from meshreel.support.progress import Progress
 
 MOST_PASSES = 9
@@ -16,11 +16,15 @@ def total(coded: list[Coded]) -> Point:
     return sum((one.curve.measured for one in coded), NOTHING)
 
 
-def trim(
-    drafts: list[Draft], first: list[Coded], goal: SizeGoal | ErrorGoal, av1_preset: int, progress: Progress
+def control_rate(
+    trials: list[TrialEncode],
+    first: list[Coded],
+    goal: SizeGoal | ErrorGoal,
+    av1_preset: int,
+    progress: Progress,
 ) -> list[Coded]:
     """Return the best coding that the goal allows or, where there is none, the nearest."""
-    tried = [first, *islice(_passes(drafts, first, goal, av1_preset, progress), MOST_PASSES)]
+    tried = [first, *islice(_passes(trials, first, goal, av1_preset, progress), MOST_PASSES)]
     allowed = [coded for coded in tried if goal.allows(total(coded))]
     if not allowed:
         return min(tried, key=lambda coded: abs(goal.excess(total(coded))))
@@ -28,22 +32,28 @@ def trim(
 
 
 def _passes(
-    drafts: list[Draft], latest: list[Coded], goal: SizeGoal | ErrorGoal, preset: int, progress: Progress
+    trials: list[TrialEncode],
+    latest: list[Coded],
+    goal: SizeGoal | ErrorGoal,
+    preset: int,
+    progress: Progress,
 ) -> Iterator[list[Coded]]:
     """Yield codings until one settles, or the quantisers can move no further."""
-    slope = slope_for(goal, lambda slope: sum((one.curve.best(slope) for one in latest), NOTHING))
-    aimed, offset = np.array([one.curve.best_fineness(slope) for one in latest]), 0.0
-    offsets: list[tuple[float, float]] = []  # from the aimed fineness, with the excess that each gave
+    rd_lambda = lambda_for(
+        goal, lambda rd_lambda: sum((one.curve.best(rd_lambda) for one in latest), NOTHING)
+    )
+    aimed, offset = np.array([one.curve.best_log_rate(rd_lambda) for one in latest]), 0.0
+    offsets: list[tuple[float, float]] = []  # from the aimed log rate, with the excess that each gave
     if len(latest) == 1:
-        offsets.append((latest[0].curve.fineness - aimed[0], goal.excess(total(latest))))
+        offsets.append((latest[0].curve.log_rate - aimed[0], goal.excess(total(latest))))
     while not goal.settled(total(latest)):
         wanted = [one.curve.range.clip(aim + offset) for one, aim in zip(latest, aimed, strict=True)]
-        if wanted == [one.curve.fineness for one in latest]:
+        if wanted == [one.curve.log_rate for one in latest]:
             return
         progress("code", len(offsets), 0)
         latest = [
-            before if before.curve.fineness == fineness else draft.code(fineness, preset)
-            for draft, before, fineness in zip(drafts, latest, wanted, strict=True)
+            before if before.curve.log_rate == log_rate else trial.code(log_rate, preset)
+            for trial, before, log_rate in zip(trials, latest, wanted, strict=True)
         ]
         yield latest
         offsets.append((offset, goal.excess(total(latest))))

@@ -1,7 +1,7 @@
-"""What the caller asked for, and the slope that meets it.
+"""What the caller asked for, and λ that meets it.
 
-The slope is the squared error, summed over all samples, that one bit is worth. Mesh, cameras, pictures
-and shots all trade at the same slope, or moving a byte from one to another would pay.
+λ is the squared error, summed over all samples, that one bit is worth. Mesh, cameras, pictures
+and shots all trade at the same λ, or moving a byte from one to another would pay.
 """
 
 import math
@@ -12,8 +12,8 @@ from meshreel.metrics.psnr import PEAK
 from meshreel.support.errors import RateError
 
 DEFAULT_QUALITY = 40
-COARSEST_QUALITY_SLOPE, FINEST_QUALITY_SLOPE = 1e5, 10.0  # at quality 0 and 100
-LEAST_SLOPE, GREATEST_SLOPE = 0.1, 1e9
+COARSEST_QUALITY_LAMBDA, FINEST_QUALITY_LAMBDA = 1e5, 10.0  # at quality 0 and 100
+LEAST_LAMBDA, GREATEST_LAMBDA = 0.1, 1e9
 SIZE_AIM, SIZE_FILL = 0.978, 0.952
 PSNR_AIM_DB, PSNR_ROOM_DB = 0.1, 0.25
 
@@ -28,16 +28,16 @@ class Point:
     def __add__(self, other: "Point") -> "Point":
         return Point(self.bytes + other.bytes, self.error + other.error)
 
-    def cost(self, slope: float) -> float:
-        return self.error + slope * 8 * self.bytes
+    def cost(self, rd_lambda: float) -> float:
+        return self.error + rd_lambda * 8 * self.bytes
 
 
 NOTHING = Point(0, 0)
 
 
 @dataclass(frozen=True)
-class SlopeGoal:
-    slope: float
+class LambdaGoal:
+    rd_lambda: float
 
 
 @dataclass(frozen=True)
@@ -76,11 +76,11 @@ class ErrorGoal:
         return point.bytes
 
 
-Goal = SlopeGoal | SizeGoal | ErrorGoal
+Goal = LambdaGoal | SizeGoal | ErrorGoal
 
 
-def slope_of_quality(quality: float) -> float:
-    return COARSEST_QUALITY_SLOPE * (FINEST_QUALITY_SLOPE / COARSEST_QUALITY_SLOPE) ** (quality / 100)
+def lambda_of_quality(quality: float) -> float:
+    return COARSEST_QUALITY_LAMBDA * (FINEST_QUALITY_LAMBDA / COARSEST_QUALITY_LAMBDA) ** (quality / 100)
 
 
 def make_goal(
@@ -95,7 +95,7 @@ def make_goal(
         return SizeGoal(size - overhead)
     if psnr is not None:
         return ErrorGoal(samples * PEAK**2 / 10 ** (psnr / 10))
-    return SlopeGoal(slope_of_quality(DEFAULT_QUALITY if quality is None else quality))
+    return LambdaGoal(lambda_of_quality(DEFAULT_QUALITY if quality is None else quality))
 
 
 def share_of(goal: Goal, part: Point, whole: Point) -> Goal:
@@ -107,11 +107,11 @@ def share_of(goal: Goal, part: Point, whole: Point) -> Goal:
     return goal
 
 
-def slope_for(goal: Goal, point_at: Callable[[float], Point]) -> float:
-    """Return the slope at which `point_at` meets the goal, or the end of the range nearest to it."""
-    if isinstance(goal, SlopeGoal):
-        return goal.slope
-    low, high = LEAST_SLOPE, GREATEST_SLOPE
+def lambda_for(goal: Goal, point_at: Callable[[float], Point]) -> float:
+    """Return λ at which `point_at` meets the goal, or the end of the range nearest to it."""
+    if isinstance(goal, LambdaGoal):
+        return goal.rd_lambda
+    low, high = LEAST_LAMBDA, GREATEST_LAMBDA
     for _ in range(24):
         middle = math.sqrt(low * high)
         low, high = (middle, high) if goal.excess(point_at(middle)) > 0 else (low, middle)

@@ -1,4 +1,4 @@
-"""The two ways to code a shot, each with its plans and a draft for any of them."""
+"""The two ways to code a shot, each with its configurations and a trial encode for any of them."""
 
 from typing import Protocol
 
@@ -7,55 +7,69 @@ import numpy as np
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
-from meshreel.encoder.rate.configurations import Plans
+from meshreel.encoder.rate.configurations import ConfigSpace
 from meshreel.encoder.rate.forecast import Forecast
-from meshreel.encoder.rate.trials import AtlasDraft, Draft, Judged, PlainDraft, ViewDraft
-from meshreel.encoder.texture.fit import Model, ModelFitter, Plan
+from meshreel.encoder.rate.trials import (
+    AtlasTrialEncode,
+    Judged,
+    PlainTrialEncode,
+    TrialEncode,
+    ViewTrialEncode,
+)
+from meshreel.encoder.texture.fit import CodingConfig, FittedShot, ShotFitter
 from meshreel.support.arrays import Ints
 
 
-class Drafter(Protocol):
-    def starts(self, slope: float) -> list[Plan]: ...
+class TrialEncoder(Protocol):
+    def starts(self, rd_lambda: float) -> list[CodingConfig]: ...
 
-    def neighbours(self, plan: Plan, starved: bool, too_coarse: bool) -> list[Plan]: ...
+    def neighbours(self, config: CodingConfig, starved: bool, too_coarse: bool) -> list[CodingConfig]: ...
 
-    def draft(self, plan: Plan, slope: float, final: bool) -> Draft: ...
+    def trial(self, config: CodingConfig, rd_lambda: float, final: bool) -> TrialEncode: ...
 
 
-class PlainDrafter:
+class PlainTrialEncoder:
     def __init__(self, footage: Footage) -> None:
-        self.footage, self.plans = footage, Plans(len(footage), footage.size, None)
+        self.footage, self.configs = footage, ConfigSpace(len(footage), footage.size, None)
 
-    def starts(self, slope: float) -> list[Plan]:
-        return [Plan(False, len(self.footage), len(self.footage))]
+    def starts(self, rd_lambda: float) -> list[CodingConfig]:
+        return [CodingConfig(False, len(self.footage), len(self.footage))]
 
-    def neighbours(self, plan: Plan, starved: bool, too_coarse: bool) -> list[Plan]:
-        return self.plans.plain_neighbours(plan, too_coarse)
+    def neighbours(self, config: CodingConfig, starved: bool, too_coarse: bool) -> list[CodingConfig]:
+        return self.configs.plain_neighbours(config, too_coarse)
 
-    def draft(self, plan: Plan, slope: float, final: bool) -> Draft:
-        return PlainDraft(self.footage, plan.density)
+    def trial(self, config: CodingConfig, rd_lambda: float, final: bool) -> TrialEncode:
+        return PlainTrialEncode(self.footage, config.density)
 
 
-class ModelDrafter:
+class ModelTrialEncoder:
     def __init__(self, footage: Footage, shape: Shape, textures: int | None, preset: Preset) -> None:
-        self.footage, self.plans = footage, Plans(len(footage), footage.size, textures)
-        self._fitter, self._forecast = ModelFitter(footage, shape, preset), Forecast(footage, shape)
-        # The same scatter of frames judges every plan, so that their differences are not luck.
+        self.footage, self.configs = footage, ConfigSpace(len(footage), footage.size, textures)
+        self._fitter, self._forecast = ShotFitter(footage, shape, preset), Forecast(footage, shape)
+        # The same scatter of frames judges every configuration, so that their differences are not luck.
         self._judged = np.sort(np.random.default_rng(0).permutation(len(footage))[: preset.judged_frames])
 
-    def starts(self, slope: float) -> list[Plan]:
-        views = None if self.plans.textures == 1 else self.plans.first_views(self._forecast.layout(slope))
-        return [plan for plan in (views, self.plans.first_atlas()) if plan]
+    def starts(self, rd_lambda: float) -> list[CodingConfig]:
+        views = (
+            None if self.configs.textures == 1 else self.configs.first_views(self._forecast.layout(rd_lambda))
+        )
+        return [config for config in (views, self.configs.first_atlas()) if config]
 
-    def neighbours(self, plan: Plan, starved: bool, too_coarse: bool) -> list[Plan]:
-        return self.plans.neighbours(plan, starved, too_coarse)
+    def neighbours(self, config: CodingConfig, starved: bool, too_coarse: bool) -> list[CodingConfig]:
+        return self.configs.neighbours(config, starved, too_coarse)
 
-    def draft(self, plan: Plan, slope: float, final: bool) -> Draft:
-        view = None if plan.atlas else self._forecast.mapping(self._forecast.layout(slope), slope)
+    def trial(self, config: CodingConfig, rd_lambda: float, final: bool) -> TrialEncode:
+        view = None if config.atlas else self._forecast.mapping(self._forecast.layout(rd_lambda), rd_lambda)
         if final:
-            return self._draft(plan, self._fitter.fit(plan, view, slope), np.arange(len(self.footage)))
-        return self._draft(plan, self._fitter.sketch(plan, view, slope, self._judged), self._judged)
+            return self._trial(
+                config, self._fitter.fit(config, view, rd_lambda), np.arange(len(self.footage))
+            )
+        return self._trial(config, self._fitter.sketch(config, view, rd_lambda, self._judged), self._judged)
 
-    def _draft(self, plan: Plan, model: Model, frames: Ints) -> Draft:
+    def _trial(self, config: CodingConfig, model: FittedShot, frames: Ints) -> TrialEncode:
         judged = Judged(self.footage, model, frames)
-        return AtlasDraft(judged, plan.density) if plan.atlas else ViewDraft(judged, plan.roots)
+        return (
+            AtlasTrialEncode(judged, config.density)
+            if config.atlas
+            else ViewTrialEncode(judged, config.key_count)
+        )

@@ -1,4 +1,4 @@
-"""The renderer run backwards: from a frame's errors to the texels that caused them."""
+"""The renderer's adjoint: from a frame's errors to the texels that caused them."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from meshreel.support.arrays import Floats, Ints, Samples
 from meshreel.support.compiled import inner_kernel, kernel
 
 
-class Spread(NamedTuple):
+class TexelErrors(NamedTuple):
     """Errors spread onto one picture. Each plane is (h + 1, w + 1, 2): weighted error, then weight."""
 
     y: Floats
@@ -21,15 +21,15 @@ class Spread(NamedTuple):
     v: Floats
 
     @staticmethod
-    def empty(size: Size) -> "Spread":
-        return Spread(
+    def empty(size: Size) -> "TexelErrors":
+        return TexelErrors(
             *(
                 np.zeros((size.height // step + 1, size.width // step + 1, 2), np.float32)
                 for step in (1, 2, 2)
             )
         )
 
-    def add(self, other: "Spread") -> None:
+    def add(self, other: "TexelErrors") -> None:
         for total, part in zip(self, other, strict=True):
             total += part
 
@@ -39,14 +39,14 @@ class Spread(NamedTuple):
 
 
 @kernel
-def spread_errors(
+def add_adjoint(
     lookup: Lookup,
     target: Picture,
     drawn: Picture,
     scale: float,
     weight: float,
-    earlier: Spread,
-    later: Spread,
+    earlier: TexelErrors,
+    later: TexelErrors,
 ) -> None:
     """Add `scale` times each pixel's error, and `weight`, to the texels that it read."""
     height, width = lookup.face.shape
@@ -63,13 +63,13 @@ def spread_errors(
             want, have = target[plane][y >> shift], drawn[plane][y >> shift]
             for x in range(len(want)):
                 errors[x] = (np.float32(want[x]) - np.float32(have[x])) * np.float32(scale / weight)
-            _spread_row(errors[: len(want)], shares[0], first, shift, earlier[plane])
+            _add_row(errors[: len(want)], shares[0], first, shift, earlier[plane])
             if lookup.weight or not lookup.shared:
-                _spread_row(errors[: len(want)], shares[1], second, shift, later[plane])
+                _add_row(errors[: len(want)], shares[1], second, shift, later[plane])
 
 
 @inner_kernel
-def _spread_row(errors: Floats, shares: Floats, located: Ints, shift: int, sums: Floats) -> None:
+def _add_row(errors: Floats, shares: Floats, located: Ints, shift: int, sums: Floats) -> None:
     bits, flat, stride = POSITION_BITS + shift, sums.reshape(sums.size), np.uint64(2 * sums.shape[1])
     fraction, unit, one = (1 << bits) - 1, np.float32(1 / (1 << bits)), np.float32(1)
     for i in range(len(errors)):

@@ -10,13 +10,13 @@ from functools import partial
 import numpy as np
 
 from meshreel.encoder.common.footage import Footage
-from meshreel.encoder.texture.adjoint import Spread, spread_errors
+from meshreel.encoder.texture.adjoint import TexelErrors, add_adjoint
 from meshreel.encoder.texture.fill import filled, smoothed_in_time
 from meshreel.media.spool import PictureSpool
-from meshreel.render.cpu import StageRenderer
-from meshreel.render.mapping import Stage
-from meshreel.render.postprocess import finish
-from meshreel.scene.camera import Term
+from meshreel.render.cpu import GeometryRenderer
+from meshreel.render.mapping import ShotGeometry
+from meshreel.render.postprocess import postprocess
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats
@@ -34,22 +34,26 @@ def grey_picture(size: Size) -> Picture:
 
 
 def solve_pictures(
-    stage: Stage,
+    geometry: ShotGeometry,
     footage: Footage,
     pictures: PictureSpool,
     sweeps: int,
     frames_used: int,
     from_grey: bool = False,
 ) -> None:
-    """Improve the stage's pictures in place, from about `frames_used` of its frames."""
+    """Improve the geometry's pictures in place, from about `frames_used` of its frames."""
     for sweep in range(sweeps):
         first, last = from_grey and sweep == 0, sweep == sweeps - 1
         rate = 1.0 if first else LAST_RELAXATION if last else OVER_RELAXATION
         weights = []
-        for index, spread in enumerate(_spreads(StageRenderer(stage, pictures), footage, frames_used)):
-            pictures[index] = spread.applied(pictures[index], rate)
-            if isinstance(stage.mapping, AtlasMapping) and (first or last):
-                weights.append([np.minimum(sums[:-1, :-1, 1], 6e4).astype(np.float16) for sums in spread[:2]])
+        for index, texel_errors in enumerate(
+            _texel_errors(GeometryRenderer(geometry, pictures), footage, frames_used)
+        ):
+            pictures[index] = texel_errors.applied(pictures[index], rate)
+            if isinstance(geometry.mapping, AtlasMapping) and (first or last):
+                weights.append(
+                    [np.minimum(sums[:-1, :-1, 1], 6e4).astype(np.float16) for sums in texel_errors[:2]]
+                )
         for index, picture in enumerate(_tidied(list(pictures), weights, last) if weights else []):
             pictures[index] = picture
 
@@ -69,13 +73,13 @@ def _tidied(pictures: list[Picture], weights: list[list[Floats]], last: bool) ->
     return [Picture(*three) for three in zip(*planes, strict=True)]
 
 
-def _sampled_frames(stage: Stage, frames_used: int) -> list[tuple[int, list[tuple[int, float]]]]:
+def _sampled_frames(geometry: ShotGeometry, frames_used: int) -> list[tuple[int, list[tuple[int, float]]]]:
     """Return jobs of (earlier picture, frames with the number that each stands for), in time order."""
-    total, times = len(stage.cameras), stage.picture_frames.tolist()
+    total, times = len(geometry.cameras), geometry.picture_frames.tolist()
     jobs = []
     for index, (start, stop) in enumerate(zip([0, *times[1:]], [*times[1:], total], strict=True)):
         # A view picture matches its own frame exactly, so that frame speaks for no other.
-        own = [] if isinstance(stage.mapping, AtlasMapping) else [times[index]]
+        own = [] if isinstance(geometry.mapping, AtlasMapping) else [times[index]]
         others = [frame for frame in range(start, stop) if frame not in own]
         count = min(max(round(frames_used * (len(others) / total + 1 / len(times)) / 2), 2), len(others))
         frames = [(frame, 1.0) for frame in own]
@@ -86,20 +90,20 @@ def _sampled_frames(stage: Stage, frames_used: int) -> list[tuple[int, list[tupl
     return jobs
 
 
-def _spreads(renderer: StageRenderer, footage: Footage, frames_used: int) -> Iterator[Spread]:
+def _texel_errors(renderer: GeometryRenderer, footage: Footage, frames_used: int) -> Iterator[TexelErrors]:
     """Yield each picture's spread errors as soon as its last frame is in, so that few are held at once."""
-    stage = renderer.stage
+    geometry = renderer.geometry
 
-    def work(job: tuple[int, list[tuple[int, float]]]) -> tuple[int, Spread, Spread]:
-        earlier, later = Spread.empty(stage.picture_size), Spread.empty(stage.picture_size)
+    def work(job: tuple[int, list[tuple[int, float]]]) -> tuple[int, TexelErrors, TexelErrors]:
+        earlier, later = TexelErrors.empty(geometry.picture_size), TexelErrors.empty(geometry.picture_size)
         for frame, count in job[1]:
-            camera = stage.cameras[frame]
+            camera = geometry.cameras[frame]
             plain, lookup = renderer.shade(renderer.rasterize(camera, footage.size), frame)
-            gain = max(1 + camera.terms[Term.GAIN], 0.2)
-            spread_errors(
+            gain = max(1 + camera.warp_gain[WarpGain.GAIN], 0.2)
+            add_adjoint(
                 lookup,
                 footage[frame],
-                finish(plain, camera.terms),
+                postprocess(plain, camera.warp_gain),
                 count * gain,
                 count * gain**2,
                 earlier,
@@ -107,11 +111,11 @@ def _spreads(renderer: StageRenderer, footage: Footage, frames_used: int) -> Ite
             )
         return job[0], earlier, later
 
-    held: dict[int, Spread] = {}
-    for index, *both in parallel_map(work, _sampled_frames(stage, frames_used)):
+    held: dict[int, TexelErrors] = {}
+    for index, *both in parallel_map(work, _sampled_frames(geometry, frames_used)):
         if index - 1 in held:
             yield held.pop(index - 1)
-        for picture, spread in enumerate(both, start=index):
-            if held.setdefault(picture, spread) is not spread:
-                held[picture].add(spread)
-    yield held[len(stage.picture_frames) - 1]
+        for picture, texel_errors in enumerate(both, start=index):
+            if held.setdefault(picture, texel_errors) is not texel_errors:
+                held[picture].add(texel_errors)
+    yield held[len(geometry.picture_frames) - 1]

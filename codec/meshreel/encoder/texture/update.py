@@ -1,7 +1,7 @@
 """Moving each picture towards what would predict its descendants best: a wavelet's update step.
 
 This averages away the noise that a picture would otherwise hand down. An error that the descendant's own
-correction will mend is left out, or it would be paid for twice.
+residual will mend is left out, or it would be paid for twice.
 """
 
 from collections.abc import Sequence
@@ -10,12 +10,12 @@ from functools import partial
 import cv2
 import numpy as np
 
-from meshreel.encoder.texture.adjoint import Spread, spread_errors
+from meshreel.encoder.texture.adjoint import TexelErrors, add_adjoint
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import shade
-from meshreel.render.mapping import Stage, blend_weight
+from meshreel.render.mapping import ShotGeometry, blend_weight
 from meshreel.render.raster import rasterize_mesh
-from meshreel.render.textures import Layers
+from meshreel.render.textures import TextureCache
 from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples
@@ -27,46 +27,50 @@ MENDED_FROM = 0.7  # in quantiser steps
 
 
 def with_descendants(
-    stage: Stage, pictures: Sequence[Picture], levels: list[list[Between]], steps: list[float]
+    geometry: ShotGeometry, pictures: Sequence[Picture], layers: list[list[Between]], steps: list[float]
 ) -> PictureSpool:
-    """`stage` is a `stage_of_pictures`, and `steps` holds each level's quantiser step."""
-    result = PictureSpool(stage.picture_size, pictures)
+    """`geometry` is a `geometry_of_pictures`, and `steps` holds each temporal layer's quantiser step."""
+    result = PictureSpool(geometry.picture_size, pictures)
 
-    def update(index: int, spread: Spread) -> None:
-        for sums in spread:
+    def update(index: int, texel_errors: TexelErrors) -> None:
+        for sums in texel_errors:
             sums[..., 1] += OWN_WEIGHT
-        result[index] = spread.applied(result[index], 1.0)
+        result[index] = texel_errors.applied(result[index], 1.0)
 
-    for level, step in zip(reversed(levels), reversed(steps), strict=True):
-        held: dict[int, Spread] = {}
-        spreads = parallel_map(
-            partial(_spread_to_parents, stage, result, Layers(stage), MENDED_FROM * step), level
+    for layer, step in zip(reversed(layers), reversed(steps), strict=True):
+        held: dict[int, TexelErrors] = {}
+        by_child = parallel_map(
+            partial(_errors_of_parents, geometry, result, TextureCache(geometry), MENDED_FROM * step), layer
         )
-        for between, (earlier, later) in zip(level, spreads, strict=True):
+        for between, (earlier, later) in zip(layer, by_child, strict=True):
             if between.earlier in held:
                 earlier.add(held.pop(between.earlier))
-            for index, spread in (*held.items(), (between.earlier, earlier)):
-                update(index, spread)
+            for index, texel_errors in (*held.items(), (between.earlier, earlier)):
+                update(index, texel_errors)
             held = {between.later: later}
         update(*held.popitem())
     return result
 
 
-def _spread_to_parents(
-    stage: Stage, pictures: Sequence[Picture], layers: Layers, threshold: float, between: Between
-) -> tuple[Spread, Spread]:
-    size, camera = stage.picture_size, stage.cameras[between.picture]
-    parents = layers.get(pictures, between.earlier), layers.get(pictures, between.later)
-    raster = rasterize_mesh(stage.mesh, camera, stage.frame_size, size, stage.borders)
+def _errors_of_parents(
+    geometry: ShotGeometry,
+    pictures: Sequence[Picture],
+    textures: TextureCache,
+    threshold: float,
+    between: Between,
+) -> tuple[TexelErrors, TexelErrors]:
+    size, camera = geometry.picture_size, geometry.cameras[between.picture]
+    parents = textures.get(pictures, between.earlier), textures.get(pictures, between.later)
+    raster = rasterize_mesh(geometry.mesh, camera, geometry.frame_size, size, geometry.borders)
     weight = blend_weight(between.picture, between.earlier, between.later)
     drawn, lookup = shade(
-        raster, *parents, weight, stage, between.picture + 0.5
+        raster, *parents, weight, geometry, between.picture + 0.5
     )  # as a frame: nothing filled in
     wanted = Picture(
         *(_unmended(*pair, threshold) for pair in zip(pictures[between.picture], drawn, strict=True))
     )
-    earlier, later = Spread.empty(size), Spread.empty(size)
-    spread_errors(lookup, wanted, drawn, 1.0, 1.0, earlier, later)
+    earlier, later = TexelErrors.empty(size), TexelErrors.empty(size)
+    add_adjoint(lookup, wanted, drawn, 1.0, 1.0, earlier, later)
     return earlier, later
 
 

@@ -18,27 +18,27 @@ class DropMesh(NamedTuple):
     mesh: int
 
 
-class AddLayer(NamedTuple):
+class AddTexture(NamedTuple):
     """A doubled texture picture, then the fields of its `Projector`."""
 
     mesh: int
-    layer: int
+    texture: int
     doubled: Picture
     corners: Floats
     backdrop: Floats
     nearest: Floats
 
 
-class DropLayer(NamedTuple):
+class DropTexture(NamedTuple):
     mesh: int
-    layer: int
+    texture: int
 
 
 class Draw(NamedTuple):
     """Answered with a `Picture`."""
 
     mesh: int
-    layers: tuple[int, int]  # the earlier and the later
+    textures: tuple[int, int]  # the earlier and the later
     weight: float  # of the later, from 0 to 1
     camera: Camera
     half_screen: Floats  # half the frame's width and height, in screen units
@@ -51,4 +51,4 @@ class Failure(NamedTuple):
     reason: str
 
 
-Request = AddMesh | DropMesh | AddLayer | DropLayer | Draw
+Request = AddMesh | DropMesh | AddTexture | DropTexture | Draw

@@ -12,29 +12,29 @@ from OpenGL import GL
 from pyrender.primitive import Primitive
 from pyrender.shader_program import ShaderProgram
 
-from meshreel.render.gl.messages import AddLayer, AddMesh, Draw, DropLayer, DropMesh, Request
-from meshreel.scene.camera import Term
+from meshreel.render.gl.messages import AddMesh, AddTexture, Draw, DropMesh, DropTexture, Request
+from meshreel.scene.camera import WarpGain
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Samples
 
 SHADERS = Path(__file__).parent
-CORNERS_PER_ROW = 2048  # a layer's texel positions are a texture too, which the vertex shader reads
+CORNERS_PER_ROW = 2048  # texel positions are an OpenGL texture too, which the vertex shader reads
 WHOLE_SCREEN = np.array([[-1, -1, 0], [-1, 3, 0], [3, -1, 0]])
 CHANNELS = {1: GL.GL_RED, 2: GL.GL_RG, 3: GL.GL_RGB}
 
 
 @dataclass(frozen=True)
-class Layer:
-    textures: dict[str, int]
+class Texture:
+    handles: dict[str, int]
     backdrop: Floats
     last_texel: Floats
 
 
 @dataclass(frozen=True)
-class Model:
+class _UploadedShot:
     primitive: Primitive
     views: bool
-    layers: dict[int, Layer] = field(default_factory=dict)
+    textures: dict[int, Texture] = field(default_factory=dict)
 
 
 class Target:
@@ -65,7 +65,7 @@ class Target:
 class Painter:
     def __init__(self) -> None:
         self.driver = GL.glGetString(GL.GL_RENDERER).decode(errors="replace")
-        self._models: dict[int, Model] = {}
+        self._shots: dict[int, _UploadedShot] = {}
         self._programs: dict[frozenset[str], ShaderProgram] = {}
         self._targets: list[Target] = []
         self._screen = _uploaded(WHOLE_SCREEN)
@@ -82,17 +82,17 @@ class Painter:
     def answer(self, request: Request) -> Picture | None:
         match request:
             case AddMesh():
-                self._models[request.mesh] = Model(_uploaded(request.corners), request.views)
+                self._shots[request.mesh] = _UploadedShot(_uploaded(request.corners), request.views)
             case DropMesh():
-                model = self._models.pop(request.mesh)
-                model.primitive._remove_from_context()
-                for layer in model.layers.values():
-                    GL.glDeleteTextures(list(layer.textures.values()))
-            case AddLayer():
-                self._models[request.mesh].layers[request.layer] = _layer(request)
-            case DropLayer():
-                layer = self._models[request.mesh].layers.pop(request.layer)
-                GL.glDeleteTextures(list(layer.textures.values()))
+                shot = self._shots.pop(request.mesh)
+                shot.primitive._remove_from_context()
+                for texture in shot.textures.values():
+                    GL.glDeleteTextures(list(texture.handles.values()))
+            case AddTexture():
+                self._shots[request.mesh].textures[request.texture] = _texture(request)
+            case DropTexture():
+                texture = self._shots[request.mesh].textures.pop(request.texture)
+                GL.glDeleteTextures(list(texture.handles.values()))
             case Draw():
                 return self._draw(request)
         return None
@@ -122,9 +122,9 @@ class Painter:
         self._draw_triangles(request, target, backdrop=True)
 
     def _draw_triangles(self, request: Draw, target: Target, backdrop: bool) -> None:
-        model = self._models[request.mesh]
-        earlier, later = (model.layers[index] for index in request.layers)
-        program = self._program(views=model.views, backdrop=backdrop, blended=earlier is not later)
+        shot = self._shots[request.mesh]
+        earlier, later = (shot.textures[index] for index in request.textures)
+        program = self._program(views=shot.views, backdrop=backdrop, blended=earlier is not later)
         program._bind()
         uniforms = {
             **_camera_uniforms(request),
@@ -141,14 +141,14 @@ class Painter:
             "corners": "corners",
             "nearest": "nearest",
         }
-        for first_unit, which, layer in ((0, "earlier", earlier), (len(sources), "later", later)):
-            for unit, (name, texture) in enumerate(sources.items(), first_unit):
+        for first_unit, which, texture in ((0, "earlier", earlier), (len(sources), "later", later)):
+            for unit, (name, part) in enumerate(sources.items(), first_unit):
                 GL.glActiveTexture(GL.GL_TEXTURE0 + unit)
-                GL.glBindTexture(GL.GL_TEXTURE_2D, layer.textures[texture])
+                GL.glBindTexture(GL.GL_TEXTURE_2D, texture.handles[part])
                 uniforms[f"{which}_{name}"] = unit
         for name, value in uniforms.items():
             program.set_uniform(name, value)
-        primitive = self._screen if backdrop else model.primitive
+        primitive = self._screen if backdrop else shot.primitive
         primitive._bind()
         GL.glDrawArrays(GL.GL_TRIANGLES, 0, len(primitive.positions))
 
@@ -163,16 +163,16 @@ class Painter:
 
 
 def _camera_uniforms(request: Draw) -> dict[str, Floats | float]:
-    terms = request.camera.terms
-    focal = request.camera.focal * (1 + terms[Term.ZOOM])
+    warp_gain = request.camera.warp_gain
+    focal = request.camera.focal * (1 + warp_gain[WarpGain.ZOOM])
     right, down, forward = request.camera.camera_from_world
     return {
-        "x_from_world": focal * (right + terms[Term.SHEAR] * down),
-        "y_from_world": focal * (1 + terms[Term.STRETCH]) * down,
+        "x_from_world": focal * (right + warp_gain[WarpGain.SHEAR] * down),
+        "y_from_world": focal * (1 + warp_gain[WarpGain.STRETCH]) * down,
         "depth_from_world": forward,
-        "radial": float(terms[Term.RADIAL]),
-        "warp_x": terms[[Term.X_BY_XX, Term.X_BY_XY, Term.X_BY_YY]],
-        "warp_y": terms[[Term.Y_BY_XX, Term.Y_BY_XY, Term.Y_BY_YY]],
+        "radial": float(warp_gain[WarpGain.RADIAL]),
+        "warp_x": warp_gain[[WarpGain.X_BY_XX, WarpGain.X_BY_XY, WarpGain.X_BY_YY]],
+        "warp_y": warp_gain[[WarpGain.Y_BY_XX, WarpGain.Y_BY_XY, WarpGain.Y_BY_YY]],
         "warp_reach": request.warp_reach * request.half_screen,
         "half_screen": request.half_screen,
     }
@@ -184,22 +184,22 @@ def _uploaded(corners: Floats) -> Primitive:
     return primitive
 
 
-def _layer(request: AddLayer) -> Layer:
+def _texture(request: AddTexture) -> Texture:
     luma, u, v = request.doubled
     corners = request.corners.reshape(-1, 3).astype(np.float32)
     corners = np.pad(corners, ((0, CORNERS_PER_ROW - len(corners) % CORNERS_PER_ROW), (0, 0)))
     nearest = request.nearest if request.nearest.size else np.zeros((1, 1), np.float32)
     # Drivers may filter 8-bit textures in 8 bits, which darkens a frame by up to half a level.
-    textures = {
-        "luma": _texture(luma[..., None], GL.GL_R16),
-        "chroma": _texture(np.dstack([u, v]), GL.GL_RG16),
-        "corners": _texture(corners.reshape(-1, CORNERS_PER_ROW, 3), GL.GL_RGB32F),
-        "nearest": _texture(nearest[..., None], GL.GL_R32F),
+    handles = {
+        "luma": _gl_texture(luma[..., None], GL.GL_R16),
+        "chroma": _gl_texture(np.dstack([u, v]), GL.GL_RG16),
+        "corners": _gl_texture(corners.reshape(-1, CORNERS_PER_ROW, 3), GL.GL_RGB32F),
+        "nearest": _gl_texture(nearest[..., None], GL.GL_R32F),
     }
-    return Layer(textures, request.backdrop, (np.array(luma.shape[::-1]) - 3) / 2)
+    return Texture(handles, request.backdrop, (np.array(luma.shape[::-1]) - 3) / 2)
 
 
-def _texture(values: Floats, storage: int) -> int:
+def _gl_texture(values: Floats, storage: int) -> int:
     height, width, channels = values.shape
     if max(width, height) > GL.glGetIntegerv(GL.GL_MAX_TEXTURE_SIZE):
         raise ValueError("a picture is too large for the driver")

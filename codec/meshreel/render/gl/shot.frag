@@ -10,7 +10,7 @@ uniform float samples_per_texel, weight;
 out vec2 samples;  // Y, or U and V
 
 const float POSITION_UNIT = 64.0;
-const float NEARNESS_SCALE = 1e-9;  // keeps inverse depth below 1; a float buffer loses nothing by it
+const float INVERSE_DEPTH_SCALE = 1e-9;  // keeps inverse depth below 1; a float buffer loses nothing by it
 
 vec2 locate(vec3 texel) {
     return floor(clamp(texel.xy / texel.z, vec2(0.0), last_texel) * POSITION_UNIT + 0.5) / POSITION_UNIT;
@@ -44,6 +44,6 @@ void main() {
     samples = mix(samples, read(later_plane, later_texel), share);
 #endif
 #ifndef BACKDROP
-    gl_FragDepth = gl_FragCoord.w * NEARNESS_SCALE;
+    gl_FragDepth = gl_FragCoord.w * INVERSE_DEPTH_SCALE;
 #endif
 }

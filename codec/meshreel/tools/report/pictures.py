@@ -64,7 +64,7 @@ def model_pictures(shot: ModelShot, video_format: VideoFormat) -> ModelPictures:
     shape = np.array([frame_size.width * float(video_format.sample_aspect), frame_size.height])
     size = Size(*np.ceil(shape * MODEL_SIDE / shape.max()).astype(int).tolist()).even()
     frame = shot.frame_count // 2
-    camera = renderer.stage.cameras[frame]
+    camera = renderer.geometry.cameras[frame]
     wireframe = to_rgb(renderer.draw(camera, frame, size), video_format)
     draw_wireframe(wireframe, renderer.rasterize(camera, size))
     texture = to_rgb(textures[len(textures) // 2], video_format)
@@ -73,15 +73,15 @@ def model_pictures(shot: ModelShot, video_format: VideoFormat) -> ModelPictures:
 
 def _overview(renderer: CpuRenderer, video_format: VideoFormat, frame: int, size: Size) -> Samples:
     """Step back and up from a frame's camera until the whole path is in view."""
-    stage = renderer.stage
-    orbit = Orbit.from_frame(stage, frame)
+    geometry = renderer.geometry
+    orbit = Orbit.from_frame(geometry, frame)
     wide = replace(orbit.start, focal=min(orbit.start.focal, OVERVIEW_FOCAL))
     orbit = replace(orbit, start=wide).turned(math.radians(25), max(OVERVIEW_ELEVATION - orbit.elevation, 0))
-    orbit = orbit.framing(stage.cameras.centres, stage.frame_size)
-    far, camera = background_faces(stage.mesh), orbit.camera()
+    orbit = orbit.framing(geometry.cameras.centres, geometry.frame_size)
+    far, camera = background_faces(geometry.mesh), orbit.camera()
     rgb = np.zeros((size.height, size.width, 3), np.uint8)
     if len(far):
-        baked = bake(renderer, video_format, stage.mesh.vertices, far if far.all() else ~far)
-        rgb, _ = draw_baked(baked, camera, stage.frame_size, size)
-    draw_path(rgb, stage, camera, frame)
+        baked = bake(renderer, video_format, geometry.mesh.vertices, far if far.all() else ~far)
+        rgb, _ = draw_baked(baked, camera, geometry.frame_size, size)
+    draw_path(rgb, geometry, camera, frame)
     return rgb

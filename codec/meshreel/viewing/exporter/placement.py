@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshreel.render.mapping import Stage
-from meshreel.scene.camera import Term
+from meshreel.render.mapping import ShotGeometry
+from meshreel.scene.camera import WarpGain
 from meshreel.support.arrays import Floats
 from meshreel.viewing.bearings import background_faces, up_direction
 
@@ -20,8 +20,8 @@ class Placement:
     radial: Floats  # (N,) OpenCV's k1
 
 
-def place(stage: Stage) -> Placement:
-    cameras, mesh = stage.cameras, stage.mesh
+def place(geometry: ShotGeometry) -> Placement:
+    cameras, mesh = geometry.cameras, geometry.mesh
     up = up_direction(cameras)
     first_right, _, first_forward = cameras.camera_from_world[0, :, :3]
     right = first_right if abs(first_right @ up) < 0.9 else np.cross(first_forward, up)
@@ -35,7 +35,7 @@ def place(stage: Stage) -> Placement:
     world_from_camera = np.tile(np.eye(4), (len(cameras), 1, 1))
     world_from_camera[:, :3, :3] = rotation @ cameras.camera_from_world[:, :, :3].transpose(0, 2, 1)
     world_from_camera[:, :3, 3] = cameras.centres @ rotation.T - centre
-    focal = cameras.focal * (1 + cameras.terms[:, Term.ZOOM])
-    focals = np.column_stack([focal, focal * (1 + cameras.terms[:, Term.STRETCH])])
-    radial = cameras.terms[:, Term.RADIAL] * focal**2
-    return Placement(vertices - centre, world_from_camera, focals * max(stage.frame_size) / 2, radial)
+    focal = cameras.focal * (1 + cameras.warp_gain[:, WarpGain.ZOOM])
+    focals = np.column_stack([focal, focal * (1 + cameras.warp_gain[:, WarpGain.STRETCH])])
+    radial = cameras.warp_gain[:, WarpGain.RADIAL] * focal**2
+    return Placement(vertices - centre, world_from_camera, focals * max(geometry.frame_size) / 2, radial)

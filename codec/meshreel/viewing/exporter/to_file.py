@@ -73,7 +73,7 @@ def export(
         number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
         frame_size = reel.format.size.even()
         renderer = CpuRenderer(chosen, TexturePictures(chosen, frame_size), frame_size)
-        placement, kept = place(renderer.stage), background | ~background_faces(chosen.mesh)
+        placement, kept = place(renderer.geometry), background | ~background_faces(chosen.mesh)
         if kind in MESH_FORMATS and not kept.any():
             advice = "pass --background for its dome" if len(kept) else "only its cameras can be exported"
             raise NoModelError(f"shot {number} of {shown(source)} has no surface in depth: {advice}")
@@ -83,7 +83,7 @@ def export(
         path = Path(destination)
         if kind == "glb":
             borders, seconds = chosen.borders if background else None, _seconds(reel, frames)
-            contents = {path: glb_bytes(baked, placement, seconds, renderer.stage.frame_size, borders)}
+            contents = {path: glb_bytes(baked, placement, seconds, renderer.geometry.frame_size, borders)}
             notices += _zoom_notices(placement)
         else:
             contents = _obj(baked, path) if kind == "obj" else {path: ply_bytes(baked)}

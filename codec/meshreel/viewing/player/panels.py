@@ -39,7 +39,7 @@ class Wish:
     baked: bool = False  # the model's full texture is ready
 
 
-class Model:
+class ShotViewer:
     """A modelled shot, opened to be looked at."""
 
     def __init__(self, shot: ModelShot, start: int, video_format: VideoFormat) -> None:
@@ -54,15 +54,15 @@ class Model:
 
     def orbit_from(self, frame: int) -> Orbit:
         """Leave a recorded camera. A frame's pictures cover only one side, so a full texture is baked."""
-        if self._baking is None and len(self.renderer.stage.mesh.faces):
+        if self._baking is None and len(self.renderer.geometry.mesh.faces):
             self._baking = ThreadPoolExecutor(1).submit(self._bake)
-        return Orbit.from_frame(self.renderer.stage, frame - self.start)
+        return Orbit.from_frame(self.renderer.geometry, frame - self.start)
 
     def free_view(self, camera: Camera, frame: int, size: Size) -> tuple[Samples, Raster]:
-        stage = self.renderer.stage
+        geometry = self.renderer.geometry
         if self._baking is not None and self._baking.done():
-            return draw_baked(self._baking.result(), camera, stage.frame_size, size)
-        raster = rasterize_mesh(stage.mesh, camera, stage.frame_size, size, Borders())
+            return draw_baked(self._baking.result(), camera, geometry.frame_size, size)
+        raster = rasterize_mesh(geometry.mesh, camera, geometry.frame_size, size, Borders())
         rgb = to_rgb(self.renderer.shade(raster, frame - self.start)[0], self._format)
         rgb[raster.face == BACKDROP] = VOID
         return rgb, raster
@@ -70,7 +70,7 @@ class Model:
     def _bake(self) -> "Baked":
         from meshreel.viewing.bake import bake  # loads SciPy, which playback does without
 
-        mesh = self.renderer.stage.mesh
+        mesh = self.renderer.geometry.mesh
         return bake(self.renderer, self._format, mesh.vertices, np.ones(len(mesh.faces), bool))
 
 
@@ -80,7 +80,7 @@ class Panels:
     def __init__(self, reel: Reel, reference: Reference | None) -> None:
         self._reel, self._reference, self._decoder = reel, reference, Decoder(reel)
         self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
-        self._model: Model | None = None
+        self._model: ShotViewer | None = None
         self._lock = Lock()
         self.count = 1 if reference is None else 2
 
@@ -91,14 +91,14 @@ class Panels:
     def is_modelled(self, frame: int) -> bool:
         return isinstance(self._reel.shots[bisect_right(self._starts, frame) - 1], ModelShot)
 
-    def model_at(self, frame: int) -> Model | None:
+    def model_at(self, frame: int) -> ShotViewer | None:
         index = bisect_right(self._starts, frame) - 1
         shot = self._reel.shots[index]
         if not isinstance(shot, ModelShot):
             return None
         with self._lock:
             if self._model is None or self._model.start != self._starts[index]:
-                self._model = Model(shot, self._starts[index], self._reel.format)
+                self._model = ShotViewer(shot, self._starts[index], self._reel.format)
             return self._model
 
     def draw(self, wish: Wish) -> list[Samples]:
@@ -109,8 +109,8 @@ class Panels:
         model = self.model_at(wish.frame) if wish.orbit or wish.wireframe or wish.path else None
         if model is None:
             return self._fitted(self._decoder.picture(wish.frame), wish.size)
-        stage, frame = model.renderer.stage, wish.frame - model.start
-        camera = wish.orbit.camera() if wish.orbit else stage.cameras[frame]
+        geometry, frame = model.renderer.geometry, wish.frame - model.start
+        camera = wish.orbit.camera() if wish.orbit else geometry.cameras[frame]
         if wish.orbit:
             rgb, raster = model.free_view(camera, wish.frame, wish.size)
         else:
@@ -119,7 +119,7 @@ class Panels:
         if wish.wireframe:
             draw_wireframe(rgb, raster)
         if wish.path:
-            draw_path(rgb, stage, camera, frame)
+            draw_path(rgb, geometry, camera, frame)
         return rgb
 
     def _fitted(self, picture: Picture, size: Size) -> Samples:
