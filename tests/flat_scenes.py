@@ -4,6 +4,8 @@ import numpy as np
 
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.mapping import ShotGeometry
+from meshreel.render.predict import predict
+from meshreel.render.textures import TextureCache
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.reel import Borders
@@ -63,3 +65,8 @@ def columns(picture, left, right):
 
 def same(first, second):
     return all(np.array_equal(a, b) for a, b in zip(first, second, strict=True))
+
+
+def predicted(geometry, between, earlier, later):
+    parents = {between.earlier: earlier, between.later: later}
+    return predict(geometry, between, parents, TextureCache(geometry)).picture

@@ -6,12 +6,13 @@ from fractions import Fraction
 from functools import cache
 
 import numpy as np
+from flat_scenes import predicted
 
 from meshreel.bitstream import write_reel
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import geometry_of_pictures, predicted, reconstructed, residual_for
+from meshreel.render.predict import geometry_of_pictures, reconstructed, residual_for
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import COLUMNS, CameraPath, moved
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mesh, ViewMapping

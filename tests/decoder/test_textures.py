@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from flat_scenes import SIZE, VIEWS, WALL, noise, same, sliding_path, walls
+from flat_scenes import SIZE, VIEWS, WALL, noise, predicted, same, sliding_path, walls
 
 from meshreel.decoder import textures
 from meshreel.decoder.drawing import Decoder
@@ -16,7 +16,7 @@ from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1
 from meshreel.render import textures as texture_cache
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import geometry_of_pictures, predicted, reconstructed
+from meshreel.render.predict import geometry_of_pictures, reconstructed
 from meshreel.scene.reel import Borders, EncoderFigures, ModelShot, Reel
 from meshreel.scene.temporal_layers import key_pictures, temporal_layers
 from meshreel.scene.video import Picture, Timing, VideoFormat

@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from flat_scenes import WALL, columns, geometry, grey, noise, same, walls
+from flat_scenes import WALL, columns, geometry, grey, noise, predicted, same, walls
 
-from meshreel.render.predict import geometry_of_pictures, predicted, reconstructed, residual_for
+from meshreel.render.predict import geometry_of_pictures, reconstructed, residual_for
 from meshreel.scene.camera import WarpGain
 from meshreel.scene.temporal_layers import Between, key_pictures, temporal_layers
 from meshreel.scene.video import Picture, Size

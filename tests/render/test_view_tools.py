@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from flat_scenes import WALL, drawn, geometry, grey, noise, same, walls
+from flat_scenes import WALL, drawn, geometry, grey, noise, predicted, same, walls
 from scipy.ndimage import correlate
 
 from meshreel.render.inpaint import fill_unseen
-from meshreel.render.predict import geometry_of_pictures, predicted
+from meshreel.render.predict import geometry_of_pictures
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Size

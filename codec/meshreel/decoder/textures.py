@@ -5,7 +5,7 @@ from threading import Lock
 from meshreel.decoder.stores import MEMORY_BYTES, KeptPictures, LatestShelf, RecentPictures, Shelf
 from meshreel.media.pictures import sample_count
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import geometry_of_pictures, predicted_from_layers, reconstructed
+from meshreel.render.predict import geometry_of_pictures, predict, reconstructed
 from meshreel.render.textures import PicturesWithTextures, TextureCache
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.temporal_layers import key_pictures, temporal_layers
@@ -58,8 +58,7 @@ class TexturePictures(PicturesWithTextures):
         with self._locks[layer]:  # parents lie on lower layers, so no two threads wait for each other
             picture = self._made[layer].get(index)
             if picture is None:
-                parents = self.textures.get(self, between.earlier), self.textures.get(self, between.later)
-                prediction = predicted_from_layers(self._own_geometry, between, *parents)
+                prediction = predict(self._own_geometry, between, self, self.textures).picture
                 picture = reconstructed(prediction, self._stores[layer][place])
                 self._made[layer].put(index, picture)
             return picture

@@ -4,20 +4,25 @@ Ordinary AV1 would pay again, in motion vectors, for the parallax that mesh and 
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from meshreel.render.cpu import shade
+from meshreel.render.cpu import Lookup, shade
 from meshreel.render.mapping import ShotGeometry, blend_weight
 from meshreel.render.raster import rasterize_mesh
-from meshreel.render.resample import doubled
-from meshreel.render.textures import Texture
+from meshreel.render.textures import PictureSource, TextureCache
 from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
 
 NO_CHANGE = 128  # in a residual
+
+
+class Prediction(NamedTuple):
+    picture: Picture
+    lookup: Lookup  # which texels each sample read
 
 
 def geometry_of_pictures(geometry: ShotGeometry) -> ShotGeometry:
@@ -28,23 +33,23 @@ def geometry_of_pictures(geometry: ShotGeometry) -> ShotGeometry:
     return replace(geometry, cameras=own, picture_frames=np.arange(len(frames)))
 
 
-def predicted(geometry: ShotGeometry, between: Between, earlier: Picture, later: Picture) -> Picture:
-    """Draw a picture from its two parents, on a `geometry_of_pictures`."""
-    parents = (earlier, between.earlier), (later, between.later)
-    textures = (Texture(doubled(picture), geometry.projector(number)) for picture, number in parents)
-    return predicted_from_layers(geometry, between, *textures)
+def predict(
+    geometry: ShotGeometry,
+    between: Between,
+    pictures: PictureSource,
+    textures: TextureCache,
+    as_frame: bool = False,
+) -> Prediction:
+    """Draw a picture from its two parents among `pictures`, on a `geometry_of_pictures`.
 
-
-def predicted_from_layers(
-    geometry: ShotGeometry, between: Between, earlier: Texture, later: Texture
-) -> Picture:
-    """`predicted`, for parents that are ready to draw with."""
-    camera = geometry.cameras[between.picture]
-    raster = rasterize_mesh(
-        geometry.mesh, camera, geometry.frame_size, geometry.picture_size, geometry.borders
-    )
+    With `as_frame` nothing is filled in, so that every sample comes from the texels that the lookup names.
+    """
+    earlier, later = textures.get(pictures, between.earlier), textures.get(pictures, between.later)
+    camera, size = geometry.cameras[between.picture], geometry.picture_size
+    raster = rasterize_mesh(geometry.mesh, camera, geometry.frame_size, size, geometry.borders)
     weight = blend_weight(between.picture, between.earlier, between.later)
-    return shade(raster, earlier, later, weight, geometry)[0]
+    time = between.picture + 0.5 if as_frame else None  # no picture's own time, so outlines are softened
+    return Prediction(*shade(raster, earlier, later, weight, geometry, time))
 
 
 def reconstructed(prediction: Picture, residual: Picture) -> Picture:

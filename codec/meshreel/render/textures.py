@@ -4,7 +4,7 @@ from collections import OrderedDict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from threading import Lock
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from meshreel.render.mapping import Projector, ShotGeometry
 from meshreel.render.resample import Doubled, doubled
@@ -14,6 +14,10 @@ from meshreel.support.threads import thread_count
 
 TEXTURES_IN_USE = 2
 MOST_TEXTURES_AHEAD = 16  # each thread may be a picture ahead of the others
+
+
+class PictureSource(Protocol):
+    def __getitem__(self, index: int, /) -> Picture: ...
 
 
 class Texture(NamedTuple):
@@ -39,7 +43,7 @@ class TextureCache:
         self._slots: OrderedDict[int, _Slot] = OrderedDict()
         self._lock = Lock()
 
-    def get(self, pictures: Sequence[Picture], index: int) -> Texture:
+    def get(self, pictures: PictureSource, index: int) -> Texture:
         """`pictures` is not held, so that their maker may hold this without a cycle of references."""
         slot = self._touch(index, _Slot())
         with slot.lock:

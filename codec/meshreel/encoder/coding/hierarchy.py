@@ -10,7 +10,7 @@ from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1_evenly
 from meshreel.media.spool import PictureSpool
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import geometry_of_pictures, predicted_from_layers, reconstructed, residual_for
+from meshreel.render.predict import geometry_of_pictures, predict, reconstructed, residual_for
 from meshreel.render.textures import TextureCache
 from meshreel.scene.temporal_layers import Between, key_pictures, temporal_layers
 from meshreel.scene.video import Av1Video, Picture
@@ -78,8 +78,7 @@ def code_layers(
     textures = TextureCache(own_geometry)
 
     def residual_of(between: Between) -> Picture:
-        parents = textures.get(decoded, between.earlier), textures.get(decoded, between.later)
-        prediction = predicted_from_layers(own_geometry, between, *parents)
+        prediction = predict(own_geometry, between, decoded, textures).picture
         decoded[between.picture] = prediction
         return residual_for(prediction, pictures[between.picture])
 

@@ -13,7 +13,8 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.refine import depth_tolerance
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import predicted
+from meshreel.render.predict import predict
+from meshreel.render.textures import TextureCache
 from meshreel.scene.model import Mesh, ViewMapping
 from meshreel.scene.temporal_layers import Between
 from meshreel.support.arrays import Floats, Samples
@@ -82,7 +83,7 @@ class Forecast:
 
         def error(frame: int) -> Floats:
             between = Between(frame - reach, frame, frame + reach)
-            drawn = predicted(geometry, between, footage[between.earlier], footage[between.later])
+            drawn = predict(geometry, between, footage, TextureCache(geometry)).picture
             return _coefficients(footage[frame].y.astype(np.float32) - drawn.y)
 
         key = reach, mapping or self._bare

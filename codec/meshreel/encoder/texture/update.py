@@ -12,9 +12,8 @@ import numpy as np
 
 from meshreel.encoder.texture.adjoint import TexelErrors, add_adjoint
 from meshreel.media.spool import PictureSpool
-from meshreel.render.cpu import shade
-from meshreel.render.mapping import ShotGeometry, blend_weight
-from meshreel.render.raster import rasterize_mesh
+from meshreel.render.mapping import ShotGeometry
+from meshreel.render.predict import predict
 from meshreel.render.textures import TextureCache
 from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
@@ -59,13 +58,8 @@ def _errors_of_parents(
     threshold: float,
     between: Between,
 ) -> tuple[TexelErrors, TexelErrors]:
-    size, camera = geometry.picture_size, geometry.cameras[between.picture]
-    parents = textures.get(pictures, between.earlier), textures.get(pictures, between.later)
-    raster = rasterize_mesh(geometry.mesh, camera, geometry.frame_size, size, geometry.borders)
-    weight = blend_weight(between.picture, between.earlier, between.later)
-    drawn, lookup = shade(
-        raster, *parents, weight, geometry, between.picture + 0.5
-    )  # as a frame: nothing filled in
+    size = geometry.picture_size
+    drawn, lookup = predict(geometry, between, pictures, textures, as_frame=True)
     wanted = Picture(
         *(_unmended(*pair, threshold) for pair in zip(pictures[between.picture], drawn, strict=True))
     )
