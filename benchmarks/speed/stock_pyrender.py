@@ -11,6 +11,7 @@ import trimesh
 from meshreel.bitstream import read_reel
 from meshreel.render.gl.context import _register_by_reference_arguments
 from meshreel.render.mapping import ShotGeometry
+from meshreel.viewing.bearings import background_faces
 from meshreel.viewing.exporter.placement import OPENGL_FROM_CAMERA, place
 
 
@@ -21,7 +22,7 @@ def frames_a_second(reel_path: Path, glb: Path, count: int) -> float:
 
     reel = read_reel(reel_path.read_bytes())
     size = reel.format.size.even()
-    placement = place(ShotGeometry.of(reel.shots[0], size))
+    placement = place(ShotGeometry.of(reel.shots[0], size), background_faces(reel.shots[0].mesh))
     scene = pyrender.Scene.from_trimesh_scene(trimesh.load_scene(glb))
     lens = pyrender.IntrinsicsCamera(*placement.focal_px[0], size.width / 2, size.height / 2, 0.01, 1000)
     camera, renderer = scene.add(lens), pyrender.OffscreenRenderer(*size)

@@ -8,10 +8,10 @@ from pathlib import Path
 import numpy as np
 
 import rigidfactor
-from meshreel.encoder.common.surface import Surface
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
 from meshreel.scene.camera import Cameras, WarpGain
+from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.support.files import PathLike, write_whole, writing
 

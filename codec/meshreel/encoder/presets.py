@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Preset:
     tracking_effort: int
     reference_views: int  # the most frames that the dense stages work on
@@ -22,7 +22,52 @@ class Preset:
 
 
 PRESETS = {
-    "fast": Preset(0, 64, 30_000, 3000, (20_000, 80_000), 4, 1_000_000, 2, 0, 16, 32, 1, 10, 5),
-    "medium": Preset(0, 64, 70_000, 5000, (20_000, 80_000, 320_000), 4, 2_000_000, 3, 6, 24, 60, 1, 8, 4),
-    "slow": Preset(1, 96, 120_000, 8000, (20_000, 80_000, 320_000), 8, 4_000_000, 4, 14, 48, 120, 2, 6, 2),
+    "fast": Preset(
+        tracking_effort=0,
+        reference_views=64,
+        depth_pixels=30_000,
+        vertices=3000,
+        refine_pixels=(20_000, 80_000),
+        refine_steps=4,
+        refine_samples=1_000_000,
+        polish_steps=2,
+        trials=0,
+        judged_frames=16,
+        texture_frames=32,
+        texture_rounds=1,
+        trial_av1=10,
+        av1=5,
+    ),
+    "medium": Preset(
+        tracking_effort=0,
+        reference_views=64,
+        depth_pixels=70_000,
+        vertices=5000,
+        refine_pixels=(20_000, 80_000, 320_000),
+        refine_steps=4,
+        refine_samples=2_000_000,
+        polish_steps=3,
+        trials=6,
+        judged_frames=24,
+        texture_frames=60,
+        texture_rounds=1,
+        trial_av1=8,
+        av1=4,
+    ),
+    "slow": Preset(
+        tracking_effort=1,
+        reference_views=96,
+        depth_pixels=120_000,
+        vertices=8000,
+        refine_pixels=(20_000, 80_000, 320_000),
+        refine_steps=8,
+        refine_samples=4_000_000,
+        polish_steps=4,
+        trials=14,
+        judged_frames=48,
+        texture_frames=120,
+        texture_rounds=2,
+        trial_av1=6,
+        av1=2,
+    ),
 }

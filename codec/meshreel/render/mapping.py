@@ -8,7 +8,7 @@ import numpy as np
 
 from meshreel.render.raster import pixels_from_screen, rasterize_mesh, to_pixels
 from meshreel.scene.camera import Camera, Cameras, project
-from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mapping, Mesh, ViewMapping
+from meshreel.scene.model import CHART_UNIT, AtlasMapping, Drawable, Mapping, ViewMapping
 from meshreel.scene.reel import Borders, ModelShot
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Scalar
@@ -41,7 +41,7 @@ def blend_weight(time: float, earlier: int, later: int) -> int:
 class ShotGeometry:
     """A modelled shot but for its pictures' samples."""
 
-    mesh: Mesh
+    mesh: Drawable
     cameras: Cameras
     mapping: Mapping
     borders: Borders

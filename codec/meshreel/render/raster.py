@@ -9,7 +9,7 @@ import numpy as np
 
 from meshreel.render.simd import SIMD_WIDTH, counting, load, store, to_float, where
 from meshreel.scene.camera import Camera, project
-from meshreel.scene.model import Mesh
+from meshreel.scene.model import Drawable
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints
@@ -47,7 +47,7 @@ def rasterize(vertices_px: Floats, faces: Ints, size: Size) -> Raster:
     return Raster(face[:count].reshape(shape), inverse_depth[:count].reshape(shape), weights)
 
 
-def rasterize_mesh(mesh: Mesh, camera: Camera, frame_size: Size, size: Size, borders: Borders) -> Raster:
+def rasterize_mesh(mesh: Drawable, camera: Camera, frame_size: Size, size: Size, borders: Borders) -> Raster:
     """Draw the mesh as a frame of `size`, behind the borders."""
     vertices_px = to_pixels(project(mesh.vertices, camera, frame_size), pixels_from_screen(frame_size, size))
     raster = rasterize(vertices_px, mesh.faces, size)

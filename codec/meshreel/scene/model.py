@@ -1,10 +1,18 @@
-"""A mesh, and the two ways that texture pictures map onto it."""
+"""A mesh before and after quantising, and the two ways that texture pictures map onto it."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meshreel.support.arrays import Floats, Ints
 
 CHART_UNIT = 64  # a chart's linear part counts texels per pixel in these fractions
+
+
+class Surface(NamedTuple):
+    """A mesh with float vertices, as it is while being shaped. It can be drawn, but not stored."""
+
+    vertices: Floats  # (V, 3)
+    faces: Ints  # (F, 3) int32
 
 
 @dataclass(frozen=True)
@@ -20,9 +28,16 @@ class Mesh:
     faces: Ints  # (F, 3) int32
     dome_distance: float = 0.0  # faces that reach beyond this from the origin only close the scene; 0: none
 
+    def __post_init__(self) -> None:
+        if self.lattice.dtype.kind != "i":
+            raise TypeError("a Mesh lies on an integer lattice: float vertices make a Surface")
+
     @property
     def vertices(self) -> Floats:
         return self.lattice * self.step
+
+
+Drawable = Surface | Mesh
 
 
 @dataclass(frozen=True)

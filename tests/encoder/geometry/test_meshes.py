@@ -5,14 +5,14 @@ import trimesh
 from meshreel.encoder.cameras.structure import reconstruct
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import on_lattice
-from meshreel.encoder.common.surface import Surface, face_neighbours
+from meshreel.encoder.common.surface import face_neighbours
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.geometry.visibility import intruding_faces
 from meshreel.encoder.presets import PRESETS
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Cameras, WarpGain
-from meshreel.scene.model import Mesh
+from meshreel.scene.model import Mesh, Surface
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
 from meshreel_samples.clip import CubeClip
@@ -52,7 +52,7 @@ def test_a_face_that_sweeps_across_the_view_is_found():
     vertices = np.vstack([9 * triangle + (0, 0, 2), 0.1 * triangle + (0, 0, 0.3)])
     faces = np.array([[0, 1, 2], [3, 4, 5]], np.int32)
     cameras = Cameras(np.eye(3, 4)[None].repeat(2, axis=0), 2.0, np.zeros((2, len(WarpGain))))
-    thinned, original = Mesh(vertices, 1.0, faces), Mesh(vertices, 1.0, faces[:1])
+    thinned, original = Surface(vertices, faces), Surface(vertices, faces[:1])
     assert intruding_faces(thinned, original, cameras, Size(160, 120)).tolist() == [False, True]
     assert not intruding_faces(thinned, thinned, cameras, Size(160, 120)).any()
 
@@ -62,9 +62,14 @@ def test_the_surface_lies_at_the_true_depth_and_leaves_no_pixel_bare():
     frames = [Picture(*clip.frame(index)) for index in range(clip.frames)]
     footage = Footage(frames.__getitem__, size, len(frames))
     shape = find_shape(footage, reconstruct(footage), PRESETS["fast"], lambda *stage: None)
-    mesh = Mesh(shape.surface.vertices, 1.0, shape.surface.faces)
+    mesh = shape.surface
     for frame in (0, 8, 15):
         raster = rasterize_mesh(mesh, shape.cameras[frame], size, size, Borders())
         assert (raster.face >= 0).all()
         scales = raster.inverse_depth * clip.depth(frame)
         assert np.mean(np.abs(scales / np.median(scales) - 1) < 0.05) > 0.8
+
+
+def test_float_vertices_do_not_pass_as_a_quantised_mesh():
+    with pytest.raises(TypeError, match="Surface"):
+        Mesh(np.eye(3), 1.0, np.array([[0, 1, 2]]))

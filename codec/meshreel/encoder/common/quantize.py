@@ -8,9 +8,9 @@ import itertools
 import numpy as np
 
 from meshreel.encoder.common.align import DAMPING, PIVOT_DEPTH, FrameFit
-from meshreel.encoder.common.surface import Surface, half_edges
+from meshreel.encoder.common.surface import half_edges
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, CameraPath, WarpGain, moved
-from meshreel.scene.model import Mesh
+from meshreel.scene.model import Mesh, Surface
 from meshreel.support.arrays import Floats, Ints
 
 # A uniform step s costs s^2 / 12 of error, and halving it costs a bit: they balance at this s^2 / λ.

@@ -1,20 +1,15 @@
-"""A mesh while it is still being shaped, before its vertices are put on a lattice."""
+"""Operations on a mesh while it is still being shaped, before its vertices are put on a lattice."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
+from meshreel.scene.model import Surface
 from meshreel.support.arrays import Floats, Ints, Mask
 
 CRUMB_SHARE = 0.002  # of all vertices: a smaller piece is noise
-
-
-class Surface(NamedTuple):
-    vertices: Floats  # (V, 3)
-    faces: Ints  # (F, 3) int32
 
 
 def face_normals(surface: Surface) -> Floats:

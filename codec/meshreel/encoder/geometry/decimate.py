@@ -6,7 +6,8 @@ picture, so one threshold means the same number of decibels a byte everywhere.
 
 import numpy as np
 
-from meshreel.encoder.common.surface import Surface, face_normals, sum_by, unit, with_faces
+from meshreel.encoder.common.surface import face_normals, sum_by, unit, with_faces
+from meshreel.scene.model import Surface
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.compiled import fast_kernel, inner_kernel
 

@@ -10,8 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import Delaunay
 
-from meshreel.encoder.common.surface import Surface, face_normals, unit, without_crumbs
+from meshreel.encoder.common.surface import face_normals, unit, without_crumbs
 from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap
+from meshreel.scene.model import Surface
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.compiled import fast_kernel
 from meshreel.support.threads import parallel_map

@@ -6,7 +6,7 @@ import numpy as np
 
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import on_lattice
-from meshreel.encoder.common.surface import Surface, face_normals, with_faces
+from meshreel.encoder.common.surface import face_normals, with_faces
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.reference_views import reduced_size
 from meshreel.encoder.geometry.refine import (
@@ -18,7 +18,7 @@ from meshreel.encoder.geometry.refine import (
 from meshreel.encoder.geometry.shape import DOME_FROM, Shape
 from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces
 from meshreel.encoder.presets import Preset
-from meshreel.scene.model import Mesh
+from meshreel.scene.model import Drawable, Mesh, Surface
 from meshreel.support.arrays import Floats, Mask
 
 VERTEX_BITS = 20
@@ -43,12 +43,11 @@ class Mesher:
             price = worth * VERTEX_BITS * rd_lambda / weight
             stiffness = stiffness + price * self._enclosing_stiffness(surface)
             surface, stiffness = decimate(surface, stiffness, self.preset.vertices, price)
-            surface, kept = with_faces(surface, ~self._intruding(Mesh(surface.vertices, 1.0, surface.faces)))
+            surface, kept = with_faces(surface, ~self._intruding(surface))
             stiffness = stiffness[kept]
             if polish_steps:
                 surface, stiffness = self._polished(surface, polish_steps)
-        thinned = Mesh(surface.vertices, 1.0, surface.faces)
-        shown = faces_shown(thinned, shape.cameras, self.footage.size, 128 if polish_steps else 48)
+        shown = faces_shown(surface, shape.cameras, self.footage.size, 128 if polish_steps else 48)
         surface, kept = with_faces(surface, shown | ~shown.any())
         mesh = on_lattice(surface, weight * stiffness[kept], rd_lambda, DOME_FROM)
         (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
@@ -70,7 +69,6 @@ class Mesher:
         solid_angles = np.linalg.norm(face_normals(surface), axis=1) / 2 / squared_distances
         return plane_stiffness(surface, solid_angles / squared_distances / SAG**2)
 
-    def _intruding(self, mesh: Mesh) -> Mask:
-        vertices, faces = self.shape.surface
-        gone = intruding_faces(mesh, Mesh(vertices, 1.0, faces), self.shape.cameras, self.footage.size)
+    def _intruding(self, mesh: Drawable) -> Mask:
+        gone = intruding_faces(mesh, self.shape.surface, self.shape.cameras, self.footage.size)
         return gone & ~gone.all()

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import cg
 
 from meshreel.encoder.common.align import GEOMETRIC, aligned
 from meshreel.encoder.common.footage import Footage
-from meshreel.encoder.common.surface import Surface, face_neighbours, face_normals, half_edges, sum_by, unit
+from meshreel.encoder.common.surface import face_neighbours, face_normals, half_edges, sum_by, unit
 from meshreel.encoder.geometry.agreement import Equations, Pair, add_interiors, add_silhouettes
 from meshreel.encoder.geometry.decimate import ROUNDNESS, plane_stiffness
 from meshreel.encoder.geometry.reference_views import interleaved, pinhole, resized, travel
@@ -19,7 +19,7 @@ from meshreel.render.locate import face_homographies
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import POSE_COLUMNS, Cameras, WarpGain
-from meshreel.scene.model import Mesh, ViewMapping
+from meshreel.scene.model import Surface, ViewMapping
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Samples
@@ -77,9 +77,8 @@ class ReferenceViews:
 
     def geometry(self, surface: Surface, cameras: Cameras, used: slice = np.s_[:]) -> ShotGeometry:
         mapping = ViewMapping(depth_tolerance(cameras))
-        mesh = Mesh(surface.vertices, 1.0, surface.faces)
         return ShotGeometry(
-            mesh, cameras, mapping, self.borders, self.frames[used], self.size, self.frame_size
+            surface, cameras, mapping, self.borders, self.frames[used], self.size, self.frame_size
         )
 
 

@@ -8,7 +8,6 @@ import trimesh
 from meshreel.encoder.common.align import aligned
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.reconstruction import Reconstruction
-from meshreel.encoder.common.surface import Surface
 from meshreel.encoder.geometry.backdrop import find_borders
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.depth import depth_maps
@@ -27,6 +26,7 @@ from meshreel.encoder.geometry.refine import (
 from meshreel.encoder.presets import Preset
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.scene.camera import Cameras, WarpGain
+from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.progress import Progress

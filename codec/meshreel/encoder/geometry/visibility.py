@@ -1,6 +1,6 @@
 """Which parts of the mesh the frames show."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -8,7 +8,7 @@ from meshreel.encoder.common.surface import sum_by
 from meshreel.encoder.geometry.reference_views import reduced_size, spread_frames
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Cameras
-from meshreel.scene.model import Mesh
+from meshreel.scene.model import Drawable, Surface
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask
@@ -32,7 +32,7 @@ class Visibility:
     backdrop: Mask  # (h, w) where some frame shows no face
 
 
-def survey(mesh: Mesh, cameras: Cameras, frame_size: Size, borders: Borders) -> Visibility:
+def survey(mesh: Drawable, cameras: Cameras, frame_size: Size, borders: Borders) -> Visibility:
     frames, size = spread_frames(cameras, VIEWS), reduced_size(frame_size, VIEW_PIXELS)
     rows, columns = (np.r_[0 : side - 1 : POINT_STRIDE, side - 1] for side in size[::-1])
     y, x = np.meshgrid(rows, columns, indexing="ij")
@@ -56,7 +56,7 @@ def survey(mesh: Mesh, cameras: Cameras, frame_size: Size, borders: Borders) -> 
     return Visibility(frames, np.stack(pixels), all_points, all_faces, middles, np.any(bare, axis=0))
 
 
-def faces_shown(mesh: Mesh, cameras: Cameras, frame_size: Size, views: int) -> Mask:
+def faces_shown(mesh: Drawable, cameras: Cameras, frame_size: Size, views: int) -> Mask:
     """Return which faces show in any of `views` frames, taken a little wider than they were shot."""
     size = reduced_size(frame_size, 4 * VIEW_PIXELS)
     wider = Cameras(cameras.camera_from_world, cameras.focal * 0.95, cameras.warp_gain)
@@ -69,7 +69,7 @@ def faces_shown(mesh: Mesh, cameras: Cameras, frame_size: Size, views: int) -> M
     return shown[:-1]
 
 
-def intruding_faces(mesh: Mesh, original: Mesh, cameras: Cameras, frame_size: Size) -> Mask:
+def intruding_faces(mesh: Drawable, original: Drawable, cameras: Cameras, frame_size: Size) -> Mask:
     """Return the faces of a thinned mesh that hide more of the original's surface than they stand for.
 
     Faces that no frame showed are free to move, and now and then one sweeps across the view.
@@ -77,8 +77,8 @@ def intruding_faces(mesh: Mesh, original: Mesh, cameras: Cameras, frame_size: Si
     frames, size = spread_frames(cameras, VIEWS), reduced_size(frame_size, VIEW_PIXELS // 4)
     count, gone = len(mesh.faces), np.zeros(len(mesh.faces), bool)
 
-    def look(mesh: Mesh, kept: Mask) -> tuple[Ints, Floats]:
-        part = replace(mesh, faces=mesh.faces[kept])
+    def look(mesh: Drawable, kept: Mask) -> tuple[Ints, Floats]:
+        part = Surface(mesh.vertices, mesh.faces[kept])
         rasters = [rasterize_mesh(part, cameras[frame], frame_size, size, Borders()) for frame in frames]
         numbers = np.append(np.flatnonzero(kept), len(kept))
         return numbers[np.stack([one.face for one in rasters])], np.stack(

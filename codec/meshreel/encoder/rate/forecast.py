@@ -15,7 +15,7 @@ from meshreel.encoder.geometry.shape import Shape
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.predict import predict
 from meshreel.render.textures import TextureCache
-from meshreel.scene.model import Mesh, ViewMapping
+from meshreel.scene.model import ViewMapping
 from meshreel.scene.temporal_layers import Between
 from meshreel.support.arrays import Floats, Samples
 from meshreel.support.threads import parallel_map
@@ -39,7 +39,7 @@ class Layout(NamedTuple):
 class Forecast:
     def __init__(self, footage: Footage, shape: Shape) -> None:
         self.footage = footage
-        mesh, size = Mesh(shape.surface.vertices, 1.0, shape.surface.faces), footage.size
+        mesh, size = shape.surface, footage.size
         self._bare = ViewMapping(depth_tolerance(shape.cameras))
         frames = np.arange(len(footage))
         self._geometry = ShotGeometry(mesh, shape.cameras, self._bare, shape.borders, frames, size, size)

@@ -19,6 +19,7 @@ from meshreel.media.av1.svt import encode_av1
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.resample import stretch
+from meshreel.scene.model import Mesh
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
 from meshreel.scene.video import Av1Video, Picture, Size
 from meshreel.support.arrays import Ints
@@ -107,6 +108,7 @@ class Judged:
 
     def shot(self, keys: Av1Video, residuals: tuple[Av1Video, ...] = ()) -> ModelShot:
         geometry, path, _ = self.model
+        assert isinstance(geometry.mesh, Mesh)
         return ModelShot(
             geometry.mesh, path, geometry.mapping, geometry.borders, geometry.picture_frames, keys, residuals
         )

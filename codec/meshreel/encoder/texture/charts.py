@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from meshreel.encoder.common.surface import Surface, face_neighbours, face_normals, unit
+from meshreel.encoder.common.surface import face_neighbours, face_normals, unit
 from meshreel.encoder.geometry.reference_views import pinhole
 from meshreel.encoder.geometry.visibility import Visibility
 from meshreel.render.raster import edge_functions, face_rows, row_span, to_pixels
 from meshreel.scene.camera import Cameras, project
+from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.compiled import kernel

@@ -8,7 +8,6 @@ import numpy as np
 from meshreel.encoder.common.align import EVERYTHING, FrameFit, aligned, fit_frame
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import quantized_path
-from meshreel.encoder.common.surface import Surface
 from meshreel.encoder.geometry.meshing import Mesher
 from meshreel.encoder.geometry.reference_views import spread_frames, travel
 from meshreel.encoder.geometry.refine import shrunk
@@ -22,7 +21,7 @@ from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import COLUMNS, CameraPath
-from meshreel.scene.model import ViewMapping
+from meshreel.scene.model import Surface, ViewMapping
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Ints
 from meshreel.support.threads import parallel_map

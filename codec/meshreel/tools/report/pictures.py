@@ -12,7 +12,7 @@ from meshreel.media.pictures import to_rgb
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size, VideoFormat
-from meshreel.support.arrays import Samples
+from meshreel.support.arrays import Mask, Samples
 from meshreel.viewing.bake import bake
 from meshreel.viewing.bearings import background_faces
 from meshreel.viewing.orbit import Orbit
@@ -68,17 +68,19 @@ def model_pictures(shot: ModelShot, video_format: VideoFormat) -> ModelPictures:
     wireframe = to_rgb(renderer.draw(camera, frame, size), video_format)
     draw_wireframe(wireframe, renderer.rasterize(camera, size))
     texture = to_rgb(textures[len(textures) // 2], video_format)
-    return ModelPictures(wireframe, _overview(renderer, video_format, frame, size), texture)
+    return ModelPictures(
+        wireframe, _overview(renderer, background_faces(shot.mesh), video_format, frame, size), texture
+    )
 
 
-def _overview(renderer: CpuRenderer, video_format: VideoFormat, frame: int, size: Size) -> Samples:
+def _overview(renderer: CpuRenderer, far: Mask, video_format: VideoFormat, frame: int, size: Size) -> Samples:
     """Step back and up from a frame's camera until the whole path is in view."""
     geometry = renderer.geometry
     orbit = Orbit.from_frame(geometry, frame)
     wide = replace(orbit.start, focal=min(orbit.start.focal, OVERVIEW_FOCAL))
     orbit = replace(orbit, start=wide).turned(math.radians(25), max(OVERVIEW_ELEVATION - orbit.elevation, 0))
     orbit = orbit.framing(geometry.cameras.centres, geometry.frame_size)
-    far, camera = background_faces(geometry.mesh), orbit.camera()
+    camera = orbit.camera()
     rgb = np.zeros((size.height, size.width, 3), np.uint8)
     if len(far):
         baked = bake(renderer, video_format, geometry.mesh.vertices, far if far.all() else ~far)

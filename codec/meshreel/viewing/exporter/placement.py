@@ -6,8 +6,8 @@ import numpy as np
 
 from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import WarpGain
-from meshreel.support.arrays import Floats
-from meshreel.viewing.bearings import background_faces, up_direction
+from meshreel.support.arrays import Floats, Mask
+from meshreel.viewing.bearings import up_direction
 
 OPENGL_FROM_CAMERA = np.diag([1.0, -1.0, -1.0, 1.0])  # glTF's and nerfstudio's cameras look along -z, y up
 
@@ -20,7 +20,8 @@ class Placement:
     radial: Floats  # (N,) OpenCV's k1
 
 
-def place(geometry: ShotGeometry) -> Placement:
+def place(geometry: ShotGeometry, background: Mask) -> Placement:
+    """Stand the shot upright, centred on all but its `background` faces."""
     cameras, mesh = geometry.cameras, geometry.mesh
     up = up_direction(cameras)
     first_right, _, first_forward = cameras.camera_from_world[0, :, :3]
@@ -29,7 +30,7 @@ def place(geometry: ShotGeometry) -> Placement:
     right /= np.linalg.norm(right)
     rotation = np.array([right, up, np.cross(right, up)])
     vertices = mesh.vertices @ rotation.T
-    model = vertices[mesh.faces[~background_faces(mesh)].ravel()]
+    model = vertices[mesh.faces[~background].ravel()]
     centre = (model.min(axis=0) + model.max(axis=0)) / 2 if len(model) else np.zeros(3)
 
     world_from_camera = np.tile(np.eye(4), (len(cameras), 1, 1))

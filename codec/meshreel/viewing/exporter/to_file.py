@@ -73,7 +73,8 @@ def export(
         number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
         frame_size = reel.format.size.even()
         renderer = CpuRenderer(chosen, TexturePictures(chosen, frame_size), frame_size)
-        placement, kept = place(renderer.geometry), background | ~background_faces(chosen.mesh)
+        far = background_faces(chosen.mesh)
+        placement, kept = place(renderer.geometry, far), background | ~far
         if kind in MESH_FORMATS and not kept.any():
             advice = "pass --background for its dome" if len(kept) else "only its cameras can be exported"
             raise NoModelError(f"shot {number} of {shown(source)} has no surface in depth: {advice}")
