@@ -7,8 +7,8 @@ from scipy.optimize import least_squares
 
 from rigidfactor.arrays import Floats
 from rigidfactor.errors import InvalidInputError, TooFewObservationsError
+from rigidfactor.lowrank.entries import LEAST_FRAMES
 
-LEAST_FRAMES = 3  # two orthographic views leave depth and turn traded against each other
 LEAST_EIGENVALUE = 1e-3  # of the linear estimate, relative to its largest: noise can make one negative
 UPPER = np.triu_indices(3)
 

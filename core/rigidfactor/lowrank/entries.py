@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rigidfactor.affine.metric import LEAST_FRAMES
 from rigidfactor.arguments import real_array
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import (
@@ -21,6 +20,7 @@ from rigidfactor.errors import (
 
 Matrix = Any  # an array with NaN for unknown entries, or a SciPy sparse matrix that stores the known ones
 SIZE_LIMIT = 1e50  # the solvers form fourth powers of the entries
+LEAST_FRAMES = 3  # two orthographic views leave depth and turn traded against each other
 
 
 def track_matrix(frames: ArrayLike, tracks: ArrayLike, positions: ArrayLike) -> sparse.coo_array:

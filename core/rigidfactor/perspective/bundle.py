@@ -99,10 +99,6 @@ class Bundle:
         depths = np.einsum("sk,sk->s", self.poses[:, 2].take(seen.view, axis=0), points)
         return points[:, 3] / np.maximum(depths, 1e-12)
 
-    def placed(self, seen: Observations) -> Array:
-        """Tell which observations' points have a position yet: those without one are all zeros."""
-        return np.count_nonzero(self.points[seen.point], axis=1) > 0
-
     def rays(self, seen: Observations) -> Array:
         """Return the (S, 3) unit directions, in the world, in which the observations lie."""
         xy = seen.xy
@@ -111,6 +107,12 @@ class Bundle:
         own = np.column_stack([xy[:, 0], xy[:, 1] / (1 + self.stretch), self.focals[seen.view]])
         rays = np.einsum("sji,sj->si", self.poses[:, :, :3].take(seen.view, axis=0), own)
         return rays / np.sqrt(np.einsum("si,si->s", rays, rays))[:, None]
+
+    def points_at(self, seen: Observations, inverse_depth: float | Array) -> Array:
+        """Return the (S, 4) points that lie on the observations' rays, at these inverse depths."""
+        rays = self.rays(seen)
+        inverse = (inverse_depth * np.einsum("si,si->s", rays, self.poses[seen.view, 2, :3]))[:, None]
+        return np.hstack([rays + inverse * self.centres[seen.view], inverse])
 
     def positions(self, seen: Observations, farthest: float) -> Array:
         """Return the seen points in 3-D, none more than `farthest` from the first view that sees it."""
@@ -124,6 +126,11 @@ class Bundle:
         """Return the same scene in the frame of a camera at `pose`, with lengths multiplied by `scale`."""
         change = np.vstack([scale * pose, [0, 0, 0, 1]])
         return replace(self, poses=scale * self.poses @ np.linalg.inv(change), points=self.points @ change.T)
+
+
+def is_placed(bundle: Bundle, seen: Observations) -> Array:
+    """Tell which observations' points have a position yet: those without one are all zeros."""
+    return np.count_nonzero(bundle.points[seen.point], axis=1) > 0
 
 
 def triangulate(bundle: Bundle, seen: Observations) -> Bundle:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from rigidfactor.perspective.bundle import Observations
+from rigidfactor.errors import NotRigidError
+from rigidfactor.perspective.bundle import Bundle, Observations
 from rigidfactor.perspective.kernels import Array
 
 LOSS_SCALE = 2.5  # in median errors
@@ -13,12 +14,19 @@ FIRST_SCALE_PX = 1.0  # until the noise is measured
 LARGEST_SCALE_PX = 6.0  # no rolling shutter explains more
 
 
-def loss_scale(errors: Array, pixel: float) -> float:
-    """Return the width of robust loss that suits these errors. `pixel` is one pixel in their units."""
-    return max(LOSS_SCALE * float(np.median(errors)), LEAST_SCALE_PX * pixel)
+def consensus(bundle: Bundle, seen: Observations, pixel: float) -> tuple[Observations, float]:
+    """Return the inliers, and the width of robust loss that suits the errors. `pixel` is in their units."""
+    errors = bundle.errors(seen)
+    median = float(np.median(errors))
+    scale = max(LOSS_SCALE * median, LEAST_SCALE_PX * pixel)
+    if scale > LARGEST_SCALE_PX * pixel:
+        raise NotRigidError(
+            f"no rigid scene explains the tracks: the median error is {median / pixel:.1f} pixels"
+        )
+    return _inliers(seen, errors, scale), scale
 
 
-def inliers(seen: Observations, errors: Array, scale: float) -> Observations:
+def _inliers(seen: Observations, errors: Array, scale: float) -> Observations:
     """Return the observations that fit, of the tracks that mostly do."""
     fits = errors < OUTLIER * scale
     share = np.bincount(seen.point, fits)[seen.point] / np.bincount(seen.point)[seen.point]

@@ -1,4 +1,4 @@
-"""The compiled loops of bundle adjustment. `bundle.py` says what they mean."""
+"""The compiled loops of bundle adjustment. `adjustment.py` says what they mean."""
 
 from typing import Any
 

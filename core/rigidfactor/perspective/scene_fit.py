@@ -7,7 +7,7 @@ import numpy as np
 from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigidError, TooFewObservationsError
 from rigidfactor.perspective.adjustment import Free, adjust_bundle
 from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.consensus import FIRST_SCALE_PX, LARGEST_SCALE_PX, inliers, loss_scale
+from rigidfactor.perspective.consensus import FIRST_SCALE_PX, consensus
 from rigidfactor.perspective.kernels import Array
 from rigidfactor.perspective.sequence import LEAST_SHARED, solve_sequence, tied_runs
 from rigidfactor.perspective.window import COARSE, right_way_out
@@ -49,13 +49,7 @@ def _require_one_run(seen: Observations, count: int) -> None:
 
 
 def _believed(bundle: Bundle, seen: Observations, pixel: float) -> tuple[Observations, float]:
-    errors = bundle.errors(seen)
-    scale = loss_scale(errors, pixel)
-    if scale > LARGEST_SCALE_PX * pixel:
-        raise NotRigidError(
-            f"no rigid scene explains the tracks: the median error is {np.median(errors) / pixel:.1f} pixels"
-        )
-    believed = inliers(seen, errors, scale)
+    believed, scale = consensus(bundle, seen, pixel)
     for frame in np.flatnonzero(np.bincount(believed.view, minlength=len(bundle.poses)) < LEAST_INLIERS)[:1]:
         raise NotRigidError(f"no camera explains the tracks of frame {frame}")
     return believed, scale

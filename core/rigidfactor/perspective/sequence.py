@@ -8,9 +8,9 @@ import numpy as np
 
 from rigidfactor.errors import TooFewObservationsError
 from rigidfactor.perspective.adjustment import Free, adjust_bundle, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
+from rigidfactor.perspective.bundle import Bundle, Observations, is_placed, triangulate
 from rigidfactor.perspective.kernels import Array
-from rigidfactor.perspective.window import COARSE, blank_bundle, factorize_window, fit_turns, place_at_depth
+from rigidfactor.perspective.window import COARSE, blank_bundle, factorize_window, fit_turns
 
 LEAST_SHARED = 10  # tracks that tie one view to the next
 WINDOW_SURVIVAL = 0.4  # a window ends when only this share of its first view's tracks is left
@@ -167,10 +167,10 @@ class _Growth:
     def resect(self, view: int, neighbour: int) -> None:
         bundle, own = self.bundle, self.seen[self.seen.view == view]
         bundle.poses[view], bundle.focals[view] = bundle.poses[neighbour], bundle.focals[neighbour]
-        placed = bundle.placed(own)
+        placed = is_placed(bundle, own)
         if placed.sum() < 2 * LEAST_SHARED:
             self.guess_depths(neighbour)
-        known = own[bundle.placed(own)]
+        known = own[is_placed(bundle, own)]
         for scale in (COARSE**2 * self.scale, self.scale):
             bundle = adjust_bundle(bundle, known, scale, self.motion, iterations=8, tolerance=1e-2)
         self.posed[view] = True
@@ -182,9 +182,9 @@ class _Growth:
     def guess_depths(self, view: int) -> None:
         """Carry the scale over a weak link, by giving the view's new points the depth of its others."""
         own = self.seen[self.seen.view == view]
-        placed = self.bundle.placed(own)
+        placed = is_placed(self.bundle, own)
         usual = np.median(self.bundle.inverse_depths(own[placed])) if placed.any() else self.has_parallax
-        place_at_depth(self.bundle, own[~placed], float(usual))
+        self.bundle.points[own.point[~placed]] = self.bundle.points_at(own[~placed], float(usual))
 
     def inliers(self, seen: Observations) -> Observations:
         return seen[self.bundle.errors(seen) < OUTLIER * self.scale].repeated(2)

@@ -13,7 +13,7 @@ from rigidfactor.errors import FactorizationError
 from rigidfactor.lowrank.entries import track_matrix
 from rigidfactor.lowrank.fitting import low_rank
 from rigidfactor.perspective.adjustment import USUAL_FOCAL, Free, adjust_bundle, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
+from rigidfactor.perspective.bundle import Bundle, Observations, is_placed, triangulate
 from rigidfactor.perspective.kernels import Array
 
 LONG_FOCAL = 6.0  # where the affine starts begin, unless the lens is known
@@ -112,16 +112,9 @@ def _flat_start(seen: Observations, scale: float, lens: Bundle | None, free: Fre
     bundle = blank_bundle(seen.view.max() + 1, seen.point.max() + 1, lens)
     for view in range(len(bundle.poses)):
         own = seen[seen.view == view]
-        placed = bundle.placed(own)
+        placed = is_placed(bundle, own)
         if view:
             bundle.poses[view] = bundle.poses[view - 1]
             bundle = adjust_bundle(bundle, own[placed], COARSE**2 * scale, free, tolerance=1e-2)
-        place_at_depth(bundle, own[~placed], float(Free.SHIFTS in free))
+        bundle.points[own.point[~placed]] = bundle.points_at(own[~placed], float(Free.SHIFTS in free))
     return bundle
-
-
-def place_at_depth(bundle: Bundle, seen: Observations, inverse_depth: float | Array) -> None:
-    """Put the points of single observations on their rays, in place."""
-    rays = bundle.rays(seen)
-    inverse = (inverse_depth * np.einsum("si,si->s", rays, bundle.poses[seen.view, 2, :3]))[:, None]
-    bundle.points[seen.point] = np.hstack([rays + inverse * bundle.centres[seen.view], inverse])

@@ -4,12 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshreel.encoder.cameras.poses import KeyFrameFit, refined, refitted_points
+from meshreel.encoder.cameras.poses import KeyFrameFit, refitted_points
 from meshreel.encoder.cameras.revisits import Proposals
 from meshreel.support.arrays import Floats, Ints
-from rigidfactor import default_alpha, merge_tracks
-from rigidfactor.perspective.adjustment import adjust_bundle, point_information
-from rigidfactor.perspective.bundle import Bundle, Observations
+from rigidfactor import Bundle, Observations, adjust_bundle, default_alpha, merge_tracks, point_information
 
 BENDING_SCALES = (8.0, 2.0)  # times the loss's own: wide enough at first to feel the drift
 
@@ -37,7 +35,7 @@ def close_loops(model: KeyFrameFit, proposals: Proposals, pixel: float, iteratio
     if not merged_tracks:
         return Closure(model, model, 0)
     seen = _renumbered(slid, point)
-    merged = refined(replace(model, bundle=refitted_points(bundle, seen, model)), seen, pixel, iterations)
+    merged = replace(model, bundle=refitted_points(bundle, seen, model)).refined(seen, pixel, iterations)
     unit = _at_unit_distance(replace(merged.bundle, points=merged.bundle.points[point]), model.seen)
     kept = np.isin(point[slid.point] * len(model.frames) + slid.view, merged.seen.keys(len(model.frames)))
     apart = replace(merged, bundle=replace(unit, points=unit.points - slides), seen=model.seen[kept])

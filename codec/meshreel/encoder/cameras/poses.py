@@ -1,4 +1,4 @@
-"""Refine the key frames' cameras, and pose the frames between them."""
+"""From the key frames' cameras to a pose for every frame."""
 
 from dataclasses import dataclass, replace
 
@@ -8,12 +8,8 @@ from scipy.spatial.transform import Rotation, Slerp
 from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.adjustment import Free, adjust_bundle, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
-from rigidfactor.perspective.consensus import LARGEST_SCALE_PX, inliers, loss_scale
+from rigidfactor import Bundle, BundleFit, Free, Observations, adjust_bundle, triangulate
 
-# Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
-WORTHWHILE_GAIN = {Free.ZOOM: 0.08, Free.STRETCH: 0.03}
 LEAST_POSED_SHARE = 0.5  # of the frames; the others are interpolated
 LEAST_POINTS = 8  # to pose a frame
 FRAMES_AT_ONCE = 32
@@ -23,41 +19,10 @@ NOT_RIGID = "no rigid scene explains the motion"
 
 
 @dataclass(frozen=True)
-class KeyFrameFit:
-    """The key frames' cameras and points, and the observations that they explain."""
+class KeyFrameFit(BundleFit):
+    """A fit in screen units, whose views are these frames."""
 
     frames: Ints
-    bundle: Bundle
-    seen: Observations
-    free: Free  # what the footage lets an adjustment change
-    scale: float  # of the robust loss, in screen units
-
-
-def refined(model: KeyFrameFit, candidates: Observations, pixel: float, iterations: int) -> KeyFrameFit:
-    """Measure the noise, choose the inliers among `candidates` afresh, and adjust everything."""
-    if not len(candidates):
-        raise NoModelError(NOT_RIGID)
-    errors = model.bundle.errors(candidates)
-    scale = loss_scale(errors, pixel)
-    if scale > LARGEST_SCALE_PX * pixel:
-        raise NoModelError(NOT_RIGID)
-    seen = inliers(candidates, errors, scale)
-    bundle = adjust_bundle(model.bundle, seen, scale, model.free, iterations=iterations, tolerance=1e-3)
-    return replace(model, bundle=bundle, seen=seen, scale=scale)
-
-
-def with_lens_terms(model: KeyFrameFit) -> KeyFrameFit:
-    """Free the zoom and the pixels' aspect, each only if the observations ask for it."""
-    for term, gain in WORTHWHILE_GAIN.items():
-        free = model.free | term
-        trial = adjust_bundle(model.bundle, model.seen, model.scale, free, iterations=8, tolerance=gain / 20)
-        if _cost(trial, model) < (1 - gain) * _cost(model.bundle, model):
-            model = replace(model, bundle=adjust_bundle(trial, model.seen, model.scale, free), free=free)
-    return model
-
-
-def _cost(bundle: Bundle, model: KeyFrameFit) -> float:
-    return robust_cost(bundle, model.seen, model.scale)
 
 
 def refitted_points(bundle: Bundle, seen: Observations, model: KeyFrameFit) -> Bundle:

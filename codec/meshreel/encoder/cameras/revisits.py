@@ -16,9 +16,7 @@ from meshreel.encoder.cameras.patches import align_patches, cut_patches, distort
 from meshreel.encoder.cameras.poses import KeyFrameFit
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.adjustment import Free, adjust_bundle
-from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.window import place_at_depth
+from rigidfactor import Bundle, Free, Observations, adjust_bundle
 
 WIDEST_ANGLE = np.radians(45)  # between two views of a patch that can still be matched
 LARGEST_SCALE = 2.0
@@ -134,10 +132,8 @@ def _shapes(bundle: Bundle, old: Observations, later: int) -> Floats:
     slopes = np.linalg.solve(normal, across.transpose(0, 2, 1) @ rise[:, :, None])[:, :, 0]
     corners = []
     for offset in NUDGE * np.eye(3, 2):
-        nudged = replace(bundle, points=np.empty((len(old), 4)))
-        place_at_depth(
-            nudged, Observations(old.view, np.arange(len(old)), old.xy + offset), inverse + slopes @ offset
-        )
+        moved = Observations(old.view, np.arange(len(old)), old.xy + offset)
+        nudged = replace(bundle, points=bundle.points_at(moved, inverse + slopes @ offset))
         corners.append(_predicted(nudged, np.arange(len(old)), later))
     return np.stack([corners[0] - corners[2], corners[1] - corners[2]], axis=2) / NUDGE
 

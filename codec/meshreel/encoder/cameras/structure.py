@@ -9,14 +9,7 @@ from threadpoolctl import threadpool_limits
 from meshreel.encoder.cameras.greys import Greys
 from meshreel.encoder.cameras.key_frames import at_frames, choose_key_frames
 from meshreel.encoder.cameras.loops import Closure, close_loops
-from meshreel.encoder.cameras.poses import (
-    NO_TEXTURE,
-    NOT_RIGID,
-    KeyFrameFit,
-    pose_every_frame,
-    refined,
-    with_lens_terms,
-)
+from meshreel.encoder.cameras.poses import NO_TEXTURE, NOT_RIGID, KeyFrameFit, pose_every_frame
 from meshreel.encoder.cameras.revisits import propose_pairs
 from meshreel.encoder.cameras.tracking import track_corners
 from meshreel.encoder.common.footage import Footage
@@ -24,12 +17,7 @@ from meshreel.encoder.common.reconstruction import Reconstruction
 from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.support.arrays import Ints
 from meshreel.support.errors import NoModelError
-from rigidfactor.errors import TooFewObservationsError
-from rigidfactor.perspective.adjustment import Free
-from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.consensus import FIRST_SCALE_PX
-from rigidfactor.perspective.sequence import solve_sequence
-from rigidfactor.perspective.window import right_way_out
+from rigidfactor import Bundle, Free, NotRigidError, Observations, TooFewObservationsError, fit_bundle
 
 Progress = Callable[[str, int, int], None]
 
@@ -58,7 +46,12 @@ def reconstruct(
         raise NoModelError("too few frames to track")
     # These matrices are too small to gain from BLAS's threads, and its sums would depend on their number.
     with threadpool_limits(1, "blas"):
-        return _reconstruct(footage, merge, EFFORTS[effort], progress or (lambda stage, done, total: None))
+        try:
+            return _reconstruct(
+                footage, merge, EFFORTS[effort], progress or (lambda stage, done, total: None)
+            )
+        except NotRigidError:
+            raise NoModelError(NOT_RIGID) from None
 
 
 def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progress) -> Reconstruction:
@@ -79,17 +72,12 @@ def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progr
 def _solve_key_frames(
     tracks: Observations, frames: Ints, greys: Greys, settings: _Effort, on_view: Callable[[int], None]
 ) -> KeyFrameFit:
-    seen, scale = at_frames(tracks, frames), FIRST_SCALE_PX * greys.pixel
+    seen = at_frames(tracks, frames)
     try:
-        sequence = solve_sequence(seen, len(frames), scale, on_view)
+        fit = fit_bundle(seen, len(frames), greys.pixel, iterations=settings.iterations, on_view=on_view)
     except TooFewObservationsError:
         raise NoModelError(NO_TEXTURE) from None
-    seen = seen[sequence.posed[seen.view]].repeated(2)
-    motion = Free.POSES if sequence.has_parallax else Free.TURNS
-    model = KeyFrameFit(frames, sequence.bundle, seen, motion | Free.POINTS | Free.FOCAL | Free.RADIAL, scale)
-    model = with_lens_terms(refined(model, seen, greys.pixel, settings.iterations))
-    model = replace(model, bundle=right_way_out(model.bundle, model.seen, model.scale, model.free))
-    return refined(model, seen, greys.pixel, settings.iterations)
+    return KeyFrameFit(fit.bundle, fit.seen, fit.free, fit.scale, frames)
 
 
 def _reconstruction(

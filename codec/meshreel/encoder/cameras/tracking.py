@@ -24,7 +24,7 @@ from meshreel.encoder.cameras.patches import (
 from meshreel.encoder.common import flow
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.threads import parallel_map
-from rigidfactor.perspective.bundle import Observations
+from rigidfactor import Observations
 
 LEVELS = 3
 LOST_BELOW = 0.8  # correlation with the track's patch

@@ -1,0 +1,66 @@
+"""`fit_bundle`: views, lens and points from a video's tracks, with as much freedom as they ask for."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+from rigidfactor.errors import NotRigidError
+from rigidfactor.perspective.adjustment import Free, adjust_bundle, robust_cost
+from rigidfactor.perspective.bundle import Bundle, Observations
+from rigidfactor.perspective.consensus import FIRST_SCALE_PX, consensus
+from rigidfactor.perspective.sequence import solve_sequence
+from rigidfactor.perspective.window import right_way_out
+
+# Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
+WORTHWHILE_GAIN = {Free.ZOOM: 0.08, Free.STRETCH: 0.03}
+
+
+@dataclass(frozen=True)
+class BundleFit:
+    """A bundle, and the observations that it explains."""
+
+    bundle: Bundle
+    seen: Observations
+    free: Free  # what the observations let an adjustment change
+    scale: float  # of the robust loss
+
+    def refined(self, candidates: Observations, pixel: float, iterations: int = 10) -> Self:
+        """Measure the noise, choose the inliers among `candidates` afresh, and adjust everything."""
+        if not len(candidates):
+            raise NotRigidError("no rigid scene explains the tracks: none fits")
+        seen, scale = consensus(self.bundle, candidates, pixel)
+        bundle = adjust_bundle(self.bundle, seen, scale, self.free, iterations=iterations, tolerance=1e-3)
+        return replace(self, bundle=bundle, seen=seen, scale=scale)
+
+
+def fit_bundle(
+    seen: Observations,
+    view_count: int,
+    pixel: float,
+    *,
+    iterations: int = 10,
+    on_view: Callable[[int], None] = lambda done: None,
+) -> BundleFit:
+    """Fit views that are numbered in order of time. `pixel` is one pixel in the observations' units.
+
+    Without parallax the views only turn. `on_view` is told how many are posed so far.
+    """
+    scale = FIRST_SCALE_PX * pixel
+    sequence = solve_sequence(seen, view_count, scale, on_view)
+    seen = seen[sequence.posed[seen.view]].repeated(2)
+    motion = Free.POSES if sequence.has_parallax else Free.TURNS
+    fit = BundleFit(sequence.bundle, seen, motion | Free.POINTS | Free.FOCAL | Free.RADIAL, scale)
+    fit = _with_lens_terms(fit.refined(seen, pixel, iterations))
+    fit = replace(fit, bundle=right_way_out(fit.bundle, fit.seen, fit.scale, fit.free))
+    return fit.refined(seen, pixel, iterations)
+
+
+def _with_lens_terms(fit: BundleFit) -> BundleFit:
+    """Free the zoom and the pixels' aspect, each only if the observations ask for it."""
+    seen, scale = fit.seen, fit.scale
+    for term, gain in WORTHWHILE_GAIN.items():
+        free = fit.free | term
+        trial = adjust_bundle(fit.bundle, seen, scale, free, iterations=8, tolerance=gain / 20)
+        if robust_cost(trial, seen, scale) < (1 - gain) * robust_cost(fit.bundle, seen, scale):
+            fit = replace(fit, bundle=adjust_bundle(trial, seen, scale, free), free=free)
+    return fit
