@@ -14,9 +14,12 @@ from meshreel.support.errors import (
 
 if TYPE_CHECKING:
     from meshreel.decoder.frames import Frames, open
-    from meshreel.decoder.pipeline import DecodeReport, decode
-    from meshreel.encoder.pipeline import EncodeReport, encode
-    from meshreel.tools.compare import Comparison, compare
+    from meshreel.decoder.pipeline import decode
+    from meshreel.decoder.report import DecodeReport
+    from meshreel.encoder.pipeline import encode
+    from meshreel.encoder.report import EncodeReport
+    from meshreel.metrics.comparison import Comparison
+    from meshreel.tools.compare import compare
     from meshreel.viewing.exporter.to_file import ExportReport, export
 
 __all__ = [
@@ -40,11 +43,14 @@ __all__ = [
 
 # Imported on first use, so that `--help` starts at once and decoding never loads the analysis.
 _HOMES = {
-    "encoder.pipeline": ("encode", "EncodeReport"),
+    "encoder.pipeline": ("encode",),
+    "encoder.report": ("EncodeReport",),
     "decoder.frames": ("open", "Frames"),
-    "decoder.pipeline": ("decode", "DecodeReport"),
+    "decoder.pipeline": ("decode",),
+    "decoder.report": ("DecodeReport",),
     "viewing.exporter.to_file": ("export", "ExportReport"),
-    "tools.compare": ("compare", "Comparison"),
+    "tools.compare": ("compare",),
+    "metrics.comparison": ("Comparison",),
 }
 
 

@@ -10,12 +10,14 @@ from operator import call
 
 import cv2
 
+from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
 from meshreel.decoder.between import camera_at
 from meshreel.decoder.renderers import Renderer, RendererName, choose_renderer, make_renderer
 from meshreel.decoder.stores import RecentPictures
 from meshreel.media.pictures import crop, plane_shapes
 from meshreel.scene.reel import ModelShot, Reel, Shot
 from meshreel.scene.video import Picture, Size
+from meshreel.support.errors import OutputError
 from meshreel.support.memory import release_freed_memory
 from meshreel.support.threads import parallel_map, thread_count
 
@@ -26,6 +28,16 @@ def scaled_sizes(size: Size, scale: float) -> tuple[Size, Size]:
     """Return the even size that frames are drawn at, and what is left of it without their padding."""
     drawn = Size(*(2 * max(1, round(side * scale / 2)) for side in size.even()))
     return drawn, Size(*(max(1, new - round(old % 2 * scale)) for new, old in zip(drawn, size, strict=True)))
+
+
+def check_scale(reel: Reel, scale: float) -> None:
+    if not 0 < scale < math.inf:
+        raise ValueError(f"scale must be a positive number, not {scale}")
+    size, _ = scaled_sizes(reel.format.size, min(scale, MAX_SIDE))
+    if scale > 1 and (max(size) > MAX_SIDE or size.width * size.height > MAX_PIXELS):
+        raise OutputError(
+            f"a scale of {scale:g} passes the limits of {MAX_SIDE} pixels a side and {MAX_PIXELS:,} in all"
+        )
 
 
 class Decoder:

@@ -2,8 +2,9 @@
 
 from collections import deque
 from dataclasses import replace
+from fractions import Fraction
 
-from meshreel.bitstream import Salvage, salvage_reel
+from meshreel.bitstream import Salvage, read_reel, salvage_reel
 from meshreel.decoder.stores import checked_pictures
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
@@ -46,3 +47,14 @@ def intact_reel(found: Salvage) -> Reel:
         durations.append((1, int((timeline.seconds(next_start) - timeline.seconds(frames.stop - 1)) / tick)))
     timing = Timing(tick, int(timeline.seconds(ranges[0].start) / tick), tuple(durations))
     return Reel(found.format, timing, tuple(shot for _, shot in found.shots), found.figures, found.sound)
+
+
+def read_or_salvage(data: bytes, salvage: bool) -> tuple[Reel, Fraction, tuple[str, ...]]:
+    """Return the reel, the mean rate that it was filmed at, and notices of damage."""
+    if not salvage:
+        reel = read_reel(data)
+        return reel, Timeline(reel.timing).mean_rate, ()
+    found = examine(data)
+    reel = intact_reel(found)
+    tally = (f"salvaged {reel.frame_count} of {found.frame_count} frames",) if found.damage else ()
+    return reel, Timeline(found.timing).mean_rate, found.damage + tally

@@ -5,7 +5,9 @@ from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from meshreel.media.timing import MILLISECOND, Timeline, even_timing
+from meshreel.scene.reel import Reel
 from meshreel.scene.video import Timing
+from meshreel.support.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,11 @@ class Schedule:
 
     def _seconds(self, frame: int) -> Fraction:
         return self.timeline.seconds(frame)
+
+
+def frame_range(reel: Reel, start: int, count: int | None) -> range:
+    if start < 0 or (count is not None and count < 1):
+        raise ValueError("start must be 0 or more, and frames 1 or more")
+    if start >= reel.frame_count:
+        raise InputError(f"cannot start at frame {start}: the frames are 0 to {reel.frame_count - 1}")
+    return range(start, reel.frame_count)[:count]

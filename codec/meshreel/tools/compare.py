@@ -1,36 +1,16 @@
 """A reel against its source."""
 
-from dataclasses import dataclass, field
-
 from meshreel.bitstream import read_reel
 from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_bytes
 from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.renderers import RendererName
+from meshreel.metrics.comparison import Comparison
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
 from meshreel.metrics.reference import Reference, open_reference
 from meshreel.support.files import PathLike, check_output, write_whole
 from meshreel.support.libraries import library_threads
 from meshreel.support.progress import Progress, reported
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """PSNRs are in dB. `psnr` pools every Y, U and V sample; `ratio` leaves the sound's bytes out."""
-
-    bytes: int
-    sound_bytes: int
-    jpeg_bytes: int
-    ratio: float
-    frames: int
-    psnr: float
-    psnr_y: float
-    psnr_u: float
-    psnr_v: float
-    worst_frame: int
-    worst_psnr: float
-    psnr_by_frame: tuple[float, ...] = field(repr=False)
-    notices: tuple[str, ...]
 
 
 def compare(

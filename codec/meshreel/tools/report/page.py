@@ -4,13 +4,13 @@ import html
 from importlib.resources import files
 from pathlib import Path
 from string import Template
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from meshreel.bitstream import Summary, summarize
 from meshreel.decoder.drawing import Decoder
 from meshreel.media.pictures import to_rgb
+from meshreel.metrics.comparison import Comparison
 from meshreel.metrics.jpeg import JPEG_QUALITY, as_jpeg
 from meshreel.metrics.reference import Reference
 from meshreel.scene.reel import ModelShot, Reel
@@ -25,14 +25,11 @@ from meshreel.tools.report.pictures import (
     small_url,
 )
 
-if TYPE_CHECKING:
-    from meshreel.tools.compare import Comparison
-
 MOST_MODELS = 3  # the longest shots
 
 
 def report_page(
-    source: PathLike, reel: PathLike, data: bytes, result: "Comparison", decoder: Decoder, original: Reference
+    source: PathLike, reel: PathLike, data: bytes, result: Comparison, decoder: Decoder, original: Reference
 ) -> bytes:
     """Return the page for the file `reel`, whose bytes are `data`."""
     summary, shape = summarize(data), decoder.reel.format
@@ -58,7 +55,7 @@ def report_page(
     ).encode()
 
 
-def _frame(title: str, frame: int, result: "Comparison", decoder: Decoder, original: Reference) -> str:
+def _frame(title: str, frame: int, result: Comparison, decoder: Decoder, original: Reference) -> str:
     shape, source, decoded = decoder.reel.format, original.read(frame), decoder.picture(frame)
     jpeg = as_jpeg(source, shape)
     return _filled(
