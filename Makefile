@@ -20,6 +20,7 @@ lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 
 # Takes hours. FOOTAGE is a folder that holds the clips of docs/results.md.
 speed: $(VENV)/installed-dev

@@ -7,15 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-import rigidfactor
-from meshreel.encoder.geometry.shape import Shape
+from meshreel.encoder.cameras.structure import reconstruct
+from meshreel.encoder.geometry.shape import Shape, find_shape
 from meshreel.encoder.presets import Preset
+from meshreel.encoder.shots import split_shots
 from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.support.files import PathLike, write_whole, writing
+from meshreel.support.sources import source_digest
 
 SEAL_BYTES = 32
+ANALYSIS = split_shots.__module__, reconstruct.__module__, find_shape.__module__
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,7 @@ class AnalysisCache:
 
     def __init__(self, folder: PathLike, frames_digest: str, preset: Preset) -> None:
         key = hashlib.sha256(f"{frames_digest} {preset}".encode())
-        codec = Path(__file__).parents[1]
-        for package in (
-            codec / "analysis",
-            codec / "render",
-            codec / "scene",
-            Path(rigidfactor.__file__).parent,
-        ):
-            for file in sorted(package.glob("*.py")):
-                key.update(file.read_bytes())
+        key.update(source_digest((__name__, *ANALYSIS), ("meshreel", "rigidfactor")))
         self._key = key.digest()
         self._path = Path(folder) / f"{key.hexdigest()[:24]}.analysis"
         with writing(folder):

@@ -1,4 +1,4 @@
-"""Where Numba keeps compiled code, and word of when it has to compile."""
+"""Where Numba keeps compiled code, when that is stale, and word of when it has to compile."""
 
 import atexit
 import os
@@ -7,11 +7,13 @@ import stat
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 import numba
 from numba.core import event
 
 from meshreel.support.progress import compile_watchers
+from meshreel.support.sources import source_digest
 
 OWN_PACKAGES = ("meshreel", "rigidfactor")
 
@@ -36,6 +38,18 @@ def prepare_compiling() -> None:
     except RuntimeError:
         os.environ["NUMBA_CACHE_DIR"] = str(private_folder())
         numba.core.config.reload_config()
+
+
+def stamp_with_sources(kernel: Any) -> None:
+    """Drop a kernel's cached code when Numba changes, or any source that the kernel can reach.
+
+    Numba looks only at the kernel's own file, though it compiles in the callees and constants of others.
+    """
+    if numba.core.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return
+    module = kernel.py_func.__module__
+    digest = source_digest((module,), (module.partition(".")[0],))
+    kernel._cache._cache_file._source_stamp = digest, numba.__version__
 
 
 def private_folder() -> Path:

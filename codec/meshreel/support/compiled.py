@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from meshreel.support.compile_cache import prepare_compiling
+from meshreel.support.compile_cache import prepare_compiling, stamp_with_sources
 
 Function = TypeVar("Function", bound=Callable[..., object])
 
@@ -14,19 +14,18 @@ prepare_compiling()
 
 def kernel(function: Function) -> Function:
     """Compile with plain IEEE arithmetic, so that every machine gets the same bits."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _cached(function)
 
 
 def fast_kernel(function: Function) -> Function:
     """Compile with fused and reordered arithmetic. For analysis only, never for decoding."""
     relaxed = {"contract", "reassoc", "arcp", "nsz"}
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=relaxed)(function))
+    return _cached(function, fastmath=relaxed)
 
 
 def inner_kernel(function: Function) -> Function:
     """Compile like `kernel`, to be inlined in one. It counts no references: it may not make an array."""
-    options: Any = {"nogil": True, "error_model": "numpy", "forceinline": True, "_nrt": False}
-    return cast(Function, numba.njit(cache=True, **options)(function))
+    return _cached(function, forceinline=True, _nrt=False)
 
 
 def simd_kernel(function: Function) -> Function:
@@ -34,3 +33,9 @@ def simd_kernel(function: Function) -> Function:
     options: Any = {"error_model": "numpy", "forceinline": True, "_nrt": False}
     options |= {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(**options)(function))
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    compiled = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+    stamp_with_sources(compiled)
+    return cast(Function, compiled)
