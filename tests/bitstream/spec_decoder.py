@@ -58,7 +58,7 @@ def new_decoder(width, height):
     """Return the specification's functions, with fresh variables."""
     spec = Record(**NOTATION, W=width, H=height, s=SimpleNamespace(), contexts={}, weights={})
     vars(spec).update(
-        points=[], layers=[], faces=[], front=[], filled=defaultdict(int), seen=defaultdict(list)
+        points=[], levels=[], faces=[], front=[], filled=defaultdict(int), seen=defaultdict(list)
     )
     for page in PAGES:
         exec(_compiled(page), vars(spec))

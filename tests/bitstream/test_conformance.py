@@ -53,6 +53,6 @@ def test_residuals_run_into_both_clamps():
     assert min((luma == 0).sum(), (luma == 255).sum()) > 20
 
 
-def test_each_tool_changes_the_picture_and_a_skipped_chunk_does_not():
+def test_a_skipped_chunk_changes_nothing_and_no_other_stream_repeats_one():
     assert HASHES["v1_skippable.reel"] == HASHES["v1_plain.reel"]
     assert len(set(HASHES.values())) == len(list(CONFORMANCE.glob("*.reel"))) - 1

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from command_line import call, refusal, spawn, succeed
 from made_media import frames_of, play
+from programs import missing
 from true_scene import CLIP, SIZE, predicted_shot, source_frame, true_path, view_shot, write_shots
 
 import meshreel
@@ -191,8 +192,6 @@ def test_without_opengl_the_cpu_takes_over(reel, monkeypatch):
 
 
 def test_pyrender_is_the_default_where_opengl_opens(reel, source):
-    from tools import missing
-
     from meshreel.render.gl.renderer import probe_opengl
 
     support = probe_opengl()
