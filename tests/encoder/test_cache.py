@@ -1,9 +1,13 @@
 import pickle
+from importlib import import_module
 from pathlib import Path
 
 import pytest
 
 import meshreel
+from meshreel.encoder.cache import AnalysisCache, Finding
+from meshreel.encoder.presets import PRESETS
+from meshreel.support import sources
 from meshreel_samples.clip import CubeClip
 
 pytestmark = pytest.mark.usefixtures("light_effort")
@@ -66,3 +70,26 @@ def test_a_changed_input_is_analysed_again(folder, fresh):
     source.write_bytes((folder / "one.y4m").read_bytes())
     assert encode(folder, "other") == (fresh, True)
     max((folder / "other").iterdir(), key=lambda file: file.stat().st_mtime).unlink()
+
+
+@pytest.mark.parametrize(
+    ("module", "matters"),
+    [
+        ("meshreel.encoder.shots", True),
+        ("meshreel.encoder.cameras.patches", True),
+        ("meshreel.encoder.geometry.fusion", True),
+        ("meshreel.render.raster", True),
+        ("rigidfactor.lowrank.varpro", True),
+        ("rigidfactor.perspective.kernels", True),
+        ("meshreel.encoder.rate.goal", False),
+    ],
+)
+def test_a_change_to_the_analysis_code_outdates_the_cache(tmp_path, monkeypatch, module, matters):
+    def cache():
+        return AnalysisCache(tmp_path, "frames", PRESETS["fast"])
+
+    cache().store([Finding(range(3), None, "a reason")])
+    edited, read = Path(import_module(module).__file__), sources._source
+    monkeypatch.setattr(sources, "_source", lambda file: read(file) + b"#" * (file == edited))
+    monkeypatch.setattr("meshreel.encoder.cache.source_digest", sources.source_digest.__wrapped__)
+    assert (cache().load(3) is None) == matters
