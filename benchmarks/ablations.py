@@ -37,9 +37,8 @@ def flattened(shape: Shape) -> Shape:
 
 def flat_mesher(footage, shape, preset) -> meshing.Mesher:
     mesher = meshing.Mesher(footage, flattened(shape), preset)
-    mesher.mesh = lambda spacing, rd_lambda, _, make=mesher.mesh: make(
-        spacing, rd_lambda, 0
-    )  # or it would swell again
+    # Unpolished, or it would swell again.
+    mesher.mesh = lambda spacing, rd_lambda, _, make=mesher.mesh: make(spacing, rd_lambda, 0)
     return mesher
 
 

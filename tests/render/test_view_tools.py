@@ -1,11 +1,16 @@
-"""The view mapping's margin, filling and soft edges, on scenes whose right picture is known exactly."""
+"""The view mapping's margin, filling and soft edges, on scenes whose right picture is known."""
 
+from dataclasses import replace
+
+import cv2
 import numpy as np
 import pytest
+import true_scene
 from flat_scenes import WALL, drawn, geometry, grey, noise, predicted, same, walls
 from scipy.ndimage import correlate
 
 from meshreel.render.inpaint import fill_unseen
+from meshreel.render.mapping import ShotGeometry
 from meshreel.render.predict import geometry_of_pictures
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.temporal_layers import Between
@@ -100,3 +105,16 @@ def test_a_picture_alone_is_softened_except_at_its_own_frame():
 def test_the_edge_of_a_border_stays_sharp():
     mappings = ViewMapping(TOLERANCE), ViewMapping(TOLERANCE, soft_edges=True)
     assert same(*(half_way(one, [noise(0)] * 2, walls(WALL), (6, 4, 2, 8))[0] for one in mappings))
+
+
+@pytest.mark.parametrize("tool", [{"margin": 2}, {"fills_unseen": True}, {"soft_edges": True}], ids=str)
+def test_a_tool_brings_a_prediction_nearer_to_what_a_soft_lens_filmed(tool):
+    frames = map(true_scene.source_frame, (8, 12, 16))
+    earlier, truth, later = (one._replace(y=cv2.GaussianBlur(one.y, (0, 0), 1)) for one in frames)
+    scene = ShotGeometry.of(true_scene.view_shot(), true_scene.SIZE)
+
+    def error(mapping):
+        every_frame = replace(scene, mapping=mapping, picture_frames=np.arange(len(scene.cameras)))
+        return cv2.norm(predicted(every_frame, Between(8, 12, 16), earlier, later).y, truth.y, cv2.NORM_L2SQR)
+
+    assert error(ViewMapping(TOLERANCE, **tool)) < 0.97 * error(ViewMapping(TOLERANCE))
