@@ -64,7 +64,7 @@ def test_any_reel_round_trips(seed, plain):
     shot = model_shot(rng, any_mesh(rng), int(rng.integers(5, 40)), plain.pictures, atlas=seed % 2)
     reel = replace(
         reel_of(shot, plain, sound=Sound(rng.bytes(seed)) if seed % 3 else None),
-        format=VideoFormat(Size(641, 361), Fraction(40, 33), True, 1, 9, 16),
+        format=VideoFormat(Size(641, 361), Fraction(40, 33), True, 1, 9, 16, 2),
         timing=Timing(
             Fraction(1, 90000),
             int(rng.integers(-(2**40), 2**40)),

@@ -1,13 +1,13 @@
 """What the header says of the whole video: format, the encoder's figures, and timing."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 from meshreel.bitstream.entropy import Coder, Decoder, Encoder
 from meshreel.bitstream.fields import Fields, pack
 from meshreel.bitstream.limits import MAX_RATIO_TERM, MAX_TICKS, ROWS_PER_BYTE, within
 from meshreel.scene.reel import EncoderFigures
-from meshreel.scene.video import Timing, VideoFormat
+from meshreel.scene.video import UNSPECIFIED_CHROMA_LOCATION, Timing, VideoFormat
 from meshreel.support.errors import FormatError
 
 PSNR_UNIT = 1000  # per dB
@@ -35,6 +35,7 @@ def write_description(description: Description) -> bytes:
         *(figures.jpeg_bytes, round(min(figures.psnr, MAX_PSNR) * PSNR_UNIT)),
         *(*timing.tick.as_integer_ratio(), timing.start, len(timing.durations)),
         encoder.finish(len(timing.durations) // ROWS_PER_BYTE),
+        *([shown.chroma_location] if shown.chroma_location != UNSPECIFIED_CHROMA_LOCATION else []),
     )
 
 
@@ -51,7 +52,10 @@ def read_description(data: bytes, frame_count: int) -> Description:
         fields.integer("the size as JPEG", 0, 1 << 62),
         fields.integer("the PSNR", 0, MAX_PSNR * PSNR_UNIT) / PSNR_UNIT,
     )
-    return Description(shown, figures, _read_timing(fields, frame_count))
+    timing = _read_timing(fields, frame_count)
+    # A small integer is its own byte. Any other byte here was once free to mean nothing, and still is.
+    location = min([*fields.rest()[:1], UNSPECIFIED_CHROMA_LOCATION])
+    return Description(replace(shown, chroma_location=location), figures, timing)
 
 
 def _read_ratio(fields: Fields, name: str) -> Fraction:

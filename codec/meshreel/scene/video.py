@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from meshreel.support.arrays import Samples
 
+UNSPECIFIED_CHROMA_LOCATION = 6  # H.273's ChromaSampleLocType names six places, from 0 to 5
+
 
 class Size(NamedTuple):
     width: int
@@ -47,6 +49,7 @@ class VideoFormat:
     matrix: int = 2
     primaries: int = 2
     transfer: int = 2
+    chroma_location: int = UNSPECIFIED_CHROMA_LOCATION
 
 
 @dataclass(frozen=True)
