@@ -7,6 +7,7 @@ from typing import TypeVar
 from meshreel.bitstream.limits import MAX_TEXELS
 from meshreel.encoder.rate.forecast import Layout
 from meshreel.encoder.texture.fit import CodingConfig
+from meshreel.media.av1.svt import MOST_ROWS
 from meshreel.scene.video import Size
 
 DENSITIES = (0.03, 0.06, 0.12, 0.2, 0.3, 0.42, 0.56, 0.75, 1.0, 1.3)
@@ -72,6 +73,8 @@ class ConfigSpace:
         texels = config.pictures * self.size.width * self.size.height * config.density**2
         if config.atlas:
             return config.pictures == 1 or 3 * texels <= MOST_ATLAS_TEXELS
+        if self.size.height * config.density > MOST_ROWS:
+            return False
         return config.density <= 1 and 2 <= config.key_count <= config.pictures and texels < MAX_TEXELS
 
 

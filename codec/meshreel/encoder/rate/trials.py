@@ -15,7 +15,7 @@ from meshreel.encoder.rate.curve import Curve, Range
 from meshreel.encoder.rate.goal import Point
 from meshreel.encoder.texture.fit import FittedShot
 from meshreel.media.av1.dav1d import decode_av1
-from meshreel.media.av1.svt import encode_av1
+from meshreel.media.av1.svt import MOST_ROWS, encode_av1
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.resample import stretch
@@ -69,7 +69,8 @@ class PlainTrialEncode:
 
     def __init__(self, footage: Footage, density: float) -> None:
         self.footage, self.density = footage, density
-        self.size = Size(*(max(2 * round(side * density / 2), 2) for side in footage.size))
+        width, height = (max(2 * round(side * density / 2), 2) for side in footage.size)
+        self.size = Size(width, min(height, MOST_ROWS))
         some = np.unique(np.linspace(0, len(footage) - 1, 4).astype(int))
         self._floor = total_error(footage, some, lambda frame: stretch(self._picture(frame), footage.size))
 

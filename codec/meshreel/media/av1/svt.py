@@ -16,6 +16,7 @@ from meshreel.bitstream.obu import (
     coded_size,
 )
 from meshreel.scene.video import Av1Video, Picture
+from meshreel.support.errors import InputError
 from meshreel.support.threads import thread_count
 
 CRF_STEP = 0.25
@@ -24,6 +25,10 @@ LEVELS = 6
 CRF_GAPS = {63.0: 8, 62.75: 2, 62.5: 2, 62.25: 2}
 EVEN_LEVELS = 3
 KEY_FRAME_LEAD = 4  # SVT-AV1 has cliffs between some quantisers: the pictures should not all fall at once
+MOST_ROWS = 8704
+# Past this many pixels SVT-AV1 has no slower preset, and its usual queue of pictures would fill the memory.
+LARGE_PIXELS, SLOWEST_LARGE_PRESET = 21_012_480, 5
+SHORT_QUEUE = "lp=1:lookahead=0:hierarchical-levels=3"
 OWN_THREADS = Path("/proc/self/task")
 
 os.environ.setdefault("SVT_LOG", "0")  # or it prints a banner for every encode
@@ -60,11 +65,15 @@ def encode_av1_evenly(pictures: Iterable[Picture], qindex: int, preset: int) -> 
 def _encode(pictures: Iterable[Picture], preset: int, rate_parameters: str) -> Av1Video:
     stream = iter(pictures)
     first = next(stream)
+    if first.size.height > MOST_ROWS:
+        raise InputError(f"SVT-AV1 codes at most {MOST_ROWS} rows; pass a smaller --max-size")
     encoder = av.CodecContext.create("libsvtav1", "w")
     assert isinstance(encoder, av.VideoCodecContext)
     encoder.width, encoder.height = coded_size(first.size)
     encoder.pix_fmt, encoder.time_base, encoder.framerate = "yuv420p", Fraction(1, 30), Fraction(30)
     parameters = f"tune=1:keyint=-1:lp={min(thread_count(), 6)}:{rate_parameters}"
+    if encoder.width * encoder.height > LARGE_PIXELS:
+        preset, parameters = max(preset, SLOWEST_LARGE_PRESET), f"{parameters}:{SHORT_QUEUE}"
     encoder.options = {"preset": str(preset), "svtav1-params": parameters}
     with ordinary_priority():
         encoder.open()
@@ -81,7 +90,7 @@ def _encode(pictures: Iterable[Picture], preset: int, rate_parameters: str) -> A
 @contextmanager
 def ordinary_priority() -> Iterator[None]:
     """Undo the real-time priority that SVT-AV1 takes as root, which freezes the rest of the machine."""
-    if not OWN_THREADS.is_dir():
+    if not (hasattr(os, "sched_getscheduler") and OWN_THREADS.is_dir()):
         yield
         return
     policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
