@@ -71,7 +71,7 @@ def save_video(path, frames, codec="libx264", layout="yuv420p", *, rate=30, time
     times = [index / rate for index in range(len(frames))] if times is None else times
     with av.open(str(path), "w", container_options=how.pop("muxer", {})) as output:
         options = how.pop("options", {"crf": "4"} if codec == "libx264" else {})
-        unit = 1 / rate if path.suffix in (".avi", ".h264", ".y4m", ".gif") else Fraction(1, 90_000)
+        unit = 1 / rate if path.suffix in (".avi", ".h264", ".y4m", ".gif", ".mpg") else Fraction(1, 90_000)
         stream = output.add_stream(codec, rate, options, time_base=unit)
         encoder = stream.codec_context
         encoder.height, encoder.width = (
@@ -125,14 +125,14 @@ def frames_of(path):
     return play(path).frames
 
 
-def beep_time(path):
+def beep_time(path, after=None):
     """Return when the tone starts, on the file's clock."""
     with av.open(str(path)) as container:
         resampler = av.AudioResampler("flt", "mono")
         for frame in container.decode(audio=0):
             for mono in resampler.resample(frame):
                 loud = np.flatnonzero(np.abs(mono.to_ndarray()[0]) > 0.25)
-                if len(loud):
+                if len(loud) and (after is None or frame.time >= after):
                     return frame.time + loud[0] / frame.rate
     raise AssertionError("no tone")
 

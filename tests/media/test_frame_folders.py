@@ -91,5 +91,3 @@ def test_a_broken_picture_is_named(folder, name, share):
 
 def test_a_folder_without_pictures(folder):
     assert "holds no pictures" in refusal("encode", folder, "-o", folder.parent / "out.reel")
-    (folder / "IMG_1.HEIC").write_bytes(b"")
-    assert "convert them" in refusal("encode", folder, "-o", folder.parent / "out.reel")

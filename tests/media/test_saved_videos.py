@@ -57,11 +57,11 @@ def test_turning_is_lossless_and_turns_the_pixel_shape(tmp_path):
 )
 def test_timing_survives(tmp_path, name, rate, times):
     source = save_video(tmp_path / name, greys(8), rate=rate, times=times)
-    reel, _ = encoded(source)
+    (reel, _), shown = encoded(source), play(source).times
     for output in TIMED_OUTPUTS:
         played = play(decoded(reel, output))
         assert numbers(played.frames) == list(range(8))
-        assert played.times == pytest.approx(play(source).times, abs=0.001)
+        assert played.times == pytest.approx(np.subtract(shown, shown[0]), abs=0.001)
     assert numbers(frames_of(decoded(reel, "out.y4m"))) == list(range(8))
     if rate != 30:
         assert meshreel.open(reel).fps == rate

@@ -35,8 +35,11 @@ def test_sound_stays_in_sync(tmp_path, name, beep, start):
     reel, said = encoded(source)
     assert ("converted from pcm_mulaw" in said) == (beep.codec == "pcm_mulaw")
     for output in (decoded(reel, "out.mp4"), decoded(reel, "out.mkv")):
-        assert play(output).times == pytest.approx(play(source).times, abs=0.001), output
-        assert beep_time(output) == pytest.approx(beep_time(source), abs=SYNC_SECONDS), output
+        times = play(output).times
+        skipped = play(source).times[0] - times[0]
+        assert skipped == pytest.approx(min(start, beep.start), abs=0.1 if name == "in.ts" else 0.001)
+        assert [time + skipped for time in times] == pytest.approx(play(source).times, abs=0.001), output
+        assert beep_time(output) + skipped == pytest.approx(beep_time(source), abs=SYNC_SECONDS), output
 
 
 def test_packets_are_copied_and_counted_apart(tmp_path):

@@ -1,5 +1,7 @@
 """Opening media with FFmpeg, which is shown bytes and never a name."""
 
+from collections.abc import Iterator
+from contextlib import suppress
 from fractions import Fraction
 from typing import Any, BinaryIO
 
@@ -22,6 +24,12 @@ class _Nameless:
 def open_container(file: BinaryIO, container_format: str | None = None) -> InputContainer:
     file.seek(0)
     return av.open(_Nameless(file), "r", container_format, container_options=NO_PROTOCOLS, **LENIENT_TAGS)
+
+
+def demuxed(container: InputContainer, *streams: Any) -> Iterator[av.Packet]:
+    """Yield the packets of these streams, or of all."""
+    with suppress(IndexError):  # PyAV's, after the last packet, where a stream first appeared on the way
+        yield from container.demux(*streams)
 
 
 def as_fraction(rational: Any) -> Fraction:

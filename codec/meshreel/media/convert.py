@@ -1,6 +1,6 @@
 """FFmpeg's frames, of any pixel format and orientation, to upright 8-bit 4:2:0 pictures, and back."""
 
-from dataclasses import dataclass
+import copy
 from fractions import Fraction
 from typing import Any
 
@@ -10,72 +10,81 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
+from meshreel.media.framing import Framing
+from meshreel.media.gamut import Conversion, from_primaries, from_profile
 from meshreel.media.hdr import HDR_NAMES, tone_map
 from meshreel.media.pictures import BT601, LUMA_WEIGHTS
-from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.media.siting import CENTRE
+from meshreel.scene.video import Picture, VideoFormat
 from meshreel.support.arrays import Samples
 from meshreel.support.threads import thread_count
 
 BT709, UNSPECIFIED, BT470BG, BT2020 = 1, 2, 5, 9  # H.273 codes
+SRGB_CURVE = 13
 RESERVED = (0, 3)
 PLAIN_FORMATS = ("yuv420p", "yuvj420p")
 PRECISE = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 LARGEST_ASPECT_TERM = 65535  # what H.264 can carry
 
 
-@dataclass(frozen=True)
-class Orientation:
-    """What brings a stored picture upright: a transposition first, then mirrors."""
-
-    transposed: bool = False
-    mirror_x: bool = False
-    mirror_y: bool = False
-
-    @classmethod
-    def of(cls, frame: av.VideoFrame) -> "Orientation":
-        """Read the display matrix, where FFmpeg puts both rotation flags and EXIF orientation."""
-        matrix = frame.side_data.get("DISPLAYMATRIX")
-        if matrix is None:
-            return cls()
-        a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()  # x' = ax + cy, y' = bx + dy
-        return cls(True, c < 0, b < 0) if abs(b) > abs(a) else cls(False, a < 0, d < 0)
-
-    def apply(self, plane: Samples) -> Samples:
-        plane = cv2.transpose(plane) if self.transposed else plane
-        return np.ascontiguousarray(plane[:: -1 if self.mirror_y else 1, :: -1 if self.mirror_x else 1])
-
-
 class Converter:
     """Converts the frames of one clip to the colour format of its first, and notes what that drops.
 
-    Y'CbCr video keeps its matrix and range. All else goes through RGB to limited-range BT.601, as FFmpeg
-    would take it; `through_rgb` sends every frame that way, so that pictures of mixed formats agree.
+    Y'CbCr video keeps its matrix, range, primaries and chroma `location`. All else goes through RGB to
+    limited-range BT.601, as FFmpeg would take it. `stills` sends every frame that way, and on to sRGB, so
+    that pictures of mixed formats agree. `profile` is a frame's ICC profile, if it has one.
     """
 
-    def __init__(self, first: av.VideoFrame, *, through_rgb: bool = False) -> None:
+    def __init__(
+        self, first: av.VideoFrame, profile: bytes = b"", *, location: int = CENTRE, stills: bool = False
+    ) -> None:
         self.notices: dict[str, None] = {}
         self._to_rgb, self._to_yuv = VideoReformatter(), VideoReformatter()
-        self._through_rgb = through_rgb or not _is_ordinary_yuv(first)
+        self._stills, self._location = stills, location
         self._primaries, self._transfer = _tag(first.color_primaries), _tag(first.color_trc)
         self._matrix, self._full_range = _tag(first.colorspace), _is_full_range(first)
+        self._through_rgb = stills or not _is_ordinary_yuv(first)
+        if (conversion := self._conversion(first, profile)) and conversion.apply:
+            self._through_rgb, self._primaries, self._transfer = True, BT709, SRGB_CURVE
         if self._through_rgb:
             self._matrix, self._full_range = BT601, False
         if first.color_trc in HDR_NAMES:
             self._matrix = self._primaries = self._transfer = BT709
 
-    def video_format(self, size: Size, sample_aspect: Fraction) -> VideoFormat:
-        aspect = max(sample_aspect, Fraction(1, LARGEST_ASPECT_TERM))
-        aspect = aspect.limit_denominator(max(1, int(LARGEST_ASPECT_TERM / max(aspect, Fraction(1)))))
-        return VideoFormat(size, aspect, self._full_range, self._matrix, self._primaries, self._transfer)
+    def twin(self) -> "Converter":
+        """Return a converter to the same format, for another thread."""
+        twin = copy.copy(self)
+        twin.notices, twin._to_rgb, twin._to_yuv = {}, VideoReformatter(), VideoReformatter()
+        return twin
 
-    def picture(self, frame: av.VideoFrame, orientation: Orientation) -> Picture:
-        self._note_losses(frame)
+    def video_format(self, framing: Framing, sample_aspect: Fraction = Fraction(1)) -> VideoFormat:
+        aspect = 1 / sample_aspect if framing.orientation.transposed else sample_aspect
+        aspect = max(aspect, Fraction(1, LARGEST_ASPECT_TERM))
+        aspect = aspect.limit_denominator(max(1, int(LARGEST_ASPECT_TERM / max(aspect, Fraction(1)))))
+        location = CENTRE if self._through_rgb else framing.location(self._location)
+        colour = (self._full_range, self._matrix, self._primaries, self._transfer, location)
+        return VideoFormat(framing.size, aspect, *colour)
+
+    def picture(
+        self, frame: av.VideoFrame, framing: Framing, profile: bytes = b"", bits: int | None = None
+    ) -> Picture:
+        """`bits` is the depth of the file's samples, where that is not the frame's."""
+        self._note_losses(frame, bits or frame.format.components[0].bits)
         if self._through_rgb or not _is_ordinary_yuv(frame):
-            frame = self._yuv(av.VideoFrame.from_ndarray(orientation.apply(self._rgb(frame)), "rgb24"))
-            return picture_of(frame)
+            rgb = framing.samples(self._rgb(frame))
+            if conversion := self._conversion(frame, profile):
+                self.notices[conversion.notice] = None
+                rgb = conversion.apply(rgb) if conversion.apply else rgb
+            return picture_of(self._yuv(av.VideoFrame.from_ndarray(rgb, "rgb24")))
         if frame.format.name not in PLAIN_FORMATS or _is_full_range(frame) != self._full_range:
             frame = self._yuv(frame, interpolation=PRECISE)
-        return Picture(*(orientation.apply(_samples(plane)) for plane in frame.planes))
+        return framing.picture(Picture(*map(_samples, frame.planes)), self._location)
+
+    def _conversion(self, frame: av.VideoFrame, profile: bytes) -> Conversion | None:
+        has_tags = _tag(frame.color_primaries) != UNSPECIFIED
+        if frame.color_trc in HDR_NAMES or (has_tags and not self._stills):
+            return None
+        return from_profile(profile) if profile else from_primaries(frame.color_primaries)
 
     def _yuv(self, frame: av.VideoFrame, **options: Any) -> av.VideoFrame:
         if frame.format.is_rgb:
@@ -95,18 +104,18 @@ class Converter:
         if rgba[..., 3].min() < 255:
             self.notices["transparency was dropped: the frames are shown over black"] = None
             rgba = cv2.cvtColor(rgba, cv2.COLOR_RGBA2mRGBA)
-        return rgba[..., :3]
+        return cv2.cvtColor(rgba, cv2.COLOR_RGBA2RGB)
 
     def _array(self, frame: av.VideoFrame, layout: str, **options: Any) -> Samples:
         return self._to_rgb.reformat(frame, format=layout, threads=thread_count(), **options).to_ndarray()
 
-    def _note_losses(self, frame: av.VideoFrame) -> None:
+    def _note_losses(self, frame: av.VideoFrame, bits: int) -> None:
         components = frame.format.components
         if frame.color_trc in HDR_NAMES:
             curve = HDR_NAMES[frame.color_trc]
             self.notices[f"HDR ({curve}) was dropped: the frames are tone-mapped to SDR BT.709"] = None
-        if components[0].bits > 8:
-            self.notices[f"{components[0].bits}-bit samples were reduced to 8 bits"] = None
+        if bits > 8:
+            self.notices[f"{bits}-bit samples were reduced to 8 bits"] = None
         if frame.format.is_rgb or frame.format.has_palette:
             self.notices["RGB colour was reduced to 4:2:0"] = None
         elif len(components) >= 3 and components[1].height == frame.height > 1:

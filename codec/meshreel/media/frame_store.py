@@ -38,6 +38,10 @@ class FrameStore:
                 self._file.write(plane.data)
             self._file.flush()
 
+    def start_at(self, index: int) -> None:
+        """Move the pictures before `index` to the end."""
+        self._offsets = self._offsets[index:] + self._offsets[:index]
+
     def read(self, index: int) -> Picture:
         samples = np.empty(sample_count(self.size), np.uint8)
         with self._lock:

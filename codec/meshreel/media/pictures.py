@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from meshreel.media.siting import full_planes
 from meshreel.scene.video import Picture, Size, VideoFormat
 from meshreel.support.arrays import Floats, Samples
 
@@ -57,9 +58,8 @@ def crop(picture: Picture, size: Size) -> Picture:
 
 def to_rgb(picture: Picture, video_format: VideoFormat) -> Samples:
     """Return (height, width, 3) 8-bit RGB, by the format's matrix and range. The picture has any size."""
-    width, height = picture.size
-    u, v = (cv2.resize(plane, picture.size.even())[:height, :width] for plane in picture[1:])
-    return cv2.transform(cv2.merge([picture.y, u, v]), rgb_from_yuv(video_format))
+    planes = full_planes(picture, video_format.chroma_location)
+    return cv2.transform(cv2.merge(planes), rgb_from_yuv(video_format))
 
 
 def rgb_from_yuv(video_format: VideoFormat) -> Floats:

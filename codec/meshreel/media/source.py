@@ -12,18 +12,18 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
-from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
-from meshreel.media.frame_store import spool_file, spooling
+from meshreel.media.frame_store import FrameStore, spool_file, spooling
+from meshreel.media.framing import Framing
 from meshreel.media.readers.clip import Clip
 from meshreel.media.readers.folder import read_folder
+from meshreel.media.readers.picture_file import read_picture_file
 from meshreel.media.readers.video_file import read_video
-from meshreel.media.sound import read_sound
-from meshreel.media.timing import even_timing, frame_rate
+from meshreel.media.timing import Timeline, even_timing, frame_rate
 from meshreel.media.y4m import read_y4m
-from meshreel.scene.video import Picture, Size, Sound
+from meshreel.scene.video import Picture
 from meshreel.support.errors import InputError
 from meshreel.support.files import PathLike, is_pipe, reading, shown
-from meshreel.support.progress import Progress
+from meshreel.support.progress import Progress, reported
 
 PIPE_BLOCK = 1 << 20
 
@@ -31,10 +31,11 @@ PIPE_BLOCK = 1 << 20
 class Source:
     """An open input. `notices` says, a line each, what was converted or dropped."""
 
-    def __init__(self, clip: Clip, sound: Sound | None = None) -> None:
+    def __init__(self, clip: Clip) -> None:
         self.format = clip.format
+        self.full_size = clip.full_size
         self.timing = clip.timing
-        self.sound = sound
+        self.sound = clip.sound
         self.notices = clip.notices
         self.frame_count = len(clip.frames)
         self.own_jpeg_bytes = clip.own_jpeg_bytes
@@ -63,34 +64,46 @@ def open_source(
     fps: Fraction | float | str | None = None,
     *,
     audio: bool = True,
+    max_size: int | None = None,
     progress: Progress | None = None,
 ) -> Iterator[Source]:
-    """Read a video file, a folder of pictures, or "-" for standard input. `fps` replaces its timing."""
+    """Read a video file, a folder of pictures, or "-" for standard input.
+
+    `fps` replaces its timing. Frames whose longer side passes `max_size` pixels are scaled down to that.
+    """
     rate = None if fps is None else frame_rate(fps)
+    if max_size is not None and (max_size < 1 or max_size != int(max_size)):
+        raise ValueError(f"max_size must be a whole number of pixels, 1 or more, not {max_size}")
+    max_size = max_size and int(max_size)
     with ExitStack() as stack:
         with reading(path):
             if not is_pipe(path) and os.path.isdir(path):
-                clip, sound = read_folder(Path(path), stack.enter_context(spool_file()), progress), None
+                clip = read_folder(Path(path), stack.enter_context(spool_file()), max_size, progress)
             else:
-                clip, sound = _read_file(path, stack, audio, progress)
-        _check_size(clip.format.size, path)
-        if rate:
-            clip, sound = _retimed(clip, sound, rate)
-        yield Source(clip, sound)
+                clip = _read_file(path, stack, max_size, audio, progress)
+        if clip.format.size != clip.full_size:
+            notice = "the frames were scaled from {}x{} to {}x{}".format(*clip.full_size, *clip.format.size)
+            # The larger JPEGs' bytes would flatter the ratio.
+            clip = replace(clip, notices=(*clip.notices, notice), own_jpeg_bytes=None)
+        yield Source(_retimed(clip, rate) if rate else clip)
 
 
 def _read_file(
-    path: PathLike, stack: ExitStack, audio: bool, progress: Progress | None
-) -> tuple[Clip, Sound | None]:
+    path: PathLike, stack: ExitStack, max_size: int | None, audio: bool, progress: Progress | None
+) -> Clip:
     name = "standard input" if is_pipe(path) else shown(path)
     file = _seekable(path, stack)
     if not file.read(1):
-        raise InputError(f"{name} is empty")
+        raise InputError(f"{name} is empty; name a video or a folder of pictures")
     if clip := read_y4m(file, name):
-        return clip, None
-    clip = read_video(file, name, stack.enter_context(spool_file()), progress)
-    sound, notices = read_sound(file) if audio else (None, ())
-    return replace(clip, notices=clip.notices + notices), sound
+        framing = Framing(clip.format.size, max_size)
+        framing.check(name)
+        if framing.size == framing.stored:
+            return clip
+        return _scaled(clip, framing, stack.enter_context(spool_file()), progress)
+    spool = stack.enter_context(spool_file())
+    clip = read_picture_file(file, name, spool, max_size, progress)
+    return clip or read_video(file, name, spool, max_size, audio, progress)
 
 
 def _seekable(path: PathLike, stack: ExitStack) -> BinaryIO:
@@ -101,7 +114,7 @@ def _seekable(path: PathLike, stack: ExitStack) -> BinaryIO:
         if stat.S_ISREG(mode):
             return file
         if not stat.S_ISFIFO(mode):
-            raise InputError(f"{shown(path)} is a device, not a video")
+            raise InputError(f"{shown(path)} is a device, not a video; record it to a file first")
     if file.isatty():
         raise InputError("standard input is a terminal; pipe a video in, or name a file")
     copy = stack.enter_context(spool_file())
@@ -113,17 +126,19 @@ def _seekable(path: PathLike, stack: ExitStack) -> BinaryIO:
     return copy
 
 
-def _check_size(size: Size, path: PathLike) -> None:
-    if max(size) > MAX_SIDE or size.width * size.height > MAX_PIXELS:
-        raise InputError(
-            f"{shown(path)} is {size.width}x{size.height}, beyond the limits of {MAX_SIDE} pixels a side "
-            f"and {MAX_PIXELS:,} in all; scale it down"
-        )
+def _scaled(clip: Clip, framing: Framing, spool: BinaryIO, progress: Progress | None) -> Clip:
+    store, count, location = FrameStore(spool, framing.size), len(clip.frames), clip.format.chroma_location
+    for index in reported(range(count), "reading", count, progress):
+        store.append(framing.picture(clip.frames.read(index), location))
+    video_format = replace(clip.format, size=framing.size, chroma_location=framing.location(location))
+    return replace(clip, format=video_format, frames=store)
 
 
-def _retimed(clip: Clip, sound: Sound | None, rate: Fraction) -> tuple[Clip, Sound | None]:
-    timing = even_timing(len(clip.frames), rate)
-    if sound is None or timing == clip.timing:
-        return replace(clip, timing=timing), sound
+def _retimed(clip: Clip, rate: Fraction) -> Clip:
+    count, before = len(clip.frames), Timeline(clip.timing)
+    if clip.sound is None:
+        return replace(clip, timing=even_timing(count, rate))
+    if before.is_even and before.mean_rate == rate:
+        return clip
     notice = "the sound was dropped: it would not be in sync at the new frame rate"
-    return replace(clip, timing=timing, notices=(*clip.notices, notice)), None
+    return replace(clip, timing=even_timing(count, rate), sound=None, notices=(*clip.notices, notice))

@@ -1,22 +1,16 @@
-"""Time stamps to a compact Timing, and back."""
+"""Frame rates, and look-ups in a Timing."""
 
 import math
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
-from itertools import groupby, pairwise
-
-import numpy as np
+from itertools import pairwise
 
 from meshreel.scene.video import Timing
 
 DEFAULT_RATE = Fraction(30)
 SLOWEST_RATE, FASTEST_RATE = Fraction(1, 1000), Fraction(100_000)
 MILLISECOND = Fraction(1, 1000)
-# Matroska rounds to milliseconds, so an even rate arrives with this much jitter. Outputs may round once more.
-JITTER_SECONDS = 0.000501
-FINEST_TICK = Fraction(1, 2**31 - 1)  # FFmpeg's time bases are 32-bit fractions
-MOST_REORDERING = 16  # frames that a block codec may hold back
 
 
 def frame_rate(value: Fraction | float | str) -> Fraction:
@@ -41,33 +35,11 @@ def common_tick(a: Fraction, b: Fraction) -> Fraction:
     return Fraction(math.gcd(a.numerator, b.numerator), math.lcm(a.denominator, b.denominator))
 
 
-def timing_from_stamps(
-    stamps: Sequence[int], last_duration: int, tick: Fraction, likely_rates: Iterable[Fraction]
-) -> Timing | None:
-    """Describe frames that show at `stamps`, in ticks. Return None if those make no timeline."""
-    # Files remuxed from AVI carry the right stamps on the wrong frames.
-    order = np.argsort(stamps, kind="stable")
-    times = np.asarray(stamps)[order]
-    if np.any(np.diff(times) <= 0) or np.abs(order - np.arange(len(order))).max() > MOST_REORDERING:
-        return None
-    start, elapsed = int(times[0]) * tick, (times - times[0]) * float(tick)
-    for rate in likely_rates:
-        is_even = np.abs(elapsed - np.arange(len(times)) / float(rate)).max() <= JITTER_SECONDS
-        if is_even and common_tick(1 / rate, start).denominator <= FINEST_TICK.denominator:
-            return even_timing(len(times), rate, start)
-    last_duration = last_duration or (int(times[-1] - times[-2]) if len(times) > 1 else 1)
-    return _uneven_timing([*times.tolist(), int(times[-1]) + last_duration], tick)
-
-
-def _uneven_timing(edges: list[int], tick: Fraction) -> Timing:
-    unit = math.gcd(*edges)
-    edges, tick = [edge // unit for edge in edges], tick * unit
-    # Finer stamps than a millisecond are noise, and would cost bytes on every frame.
-    rounded = [round(edge * tick / MILLISECOND) for edge in edges]
-    if tick < MILLISECOND and len(set(rounded)) == len(rounded):
-        edges, tick = rounded, MILLISECOND
-    runs = groupby(end - begin for begin, end in pairwise(edges))
-    return Timing(tick, edges[0], tuple((len(list(run)), ticks) for ticks, run in runs))
+def starting_at(timing: Timing, start: int) -> Timing:
+    """Move the first frame to `start` ticks, and make the tick as long as that allows."""
+    unit = math.gcd(start, *(ticks for _, ticks in timing.durations))
+    durations = tuple((frames, ticks // unit) for frames, ticks in timing.durations)
+    return Timing(timing.tick * unit, start // unit, durations)
 
 
 class Timeline:
@@ -88,8 +60,16 @@ class Timeline:
         return self.seconds(len(self)) - self.seconds(0)
 
     @property
+    def is_even(self) -> bool:
+        """Tell whether one rate fits, to the nearest frame. Trimming often cuts the last one short."""
+        *earlier, (last_frames, last_ticks) = self.timing.durations
+        steps = {ticks for _, ticks in earlier}
+        is_trimmed = len(steps) == 1 and last_frames == 1 and len(self) > 2 and last_ticks < 1.5 * max(steps)
+        return steps <= {last_ticks} or is_trimmed
+
+    @property
     def mean_rate(self) -> Fraction:
-        return len(self) / self.duration
+        return 1 / (self.seconds(1) - self.seconds(0)) if self.is_even else len(self) / self.duration
 
     def seconds(self, frame: int) -> Fraction:
         """Return when a frame appears. One past the last frame gives the end of the clip."""

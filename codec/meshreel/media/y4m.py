@@ -8,14 +8,16 @@ from typing import BinaryIO
 from meshreel.media.frame_store import FrameStore
 from meshreel.media.pictures import sample_count
 from meshreel.media.readers.clip import Clip
+from meshreel.media.siting import CENTRE, LEFT, TOP_LEFT
 from meshreel.media.timing import DEFAULT_RATE, even_timing, frame_rate
-from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.scene.video import UNSPECIFIED_CHROMA_LOCATION, Picture, Size, VideoFormat
 from meshreel.support.errors import InputError
 
 MAGIC = b"YUV4MPEG2 "
 FRAME_MARK = b"FRAME"
 LONGEST_LINE = 1024
-PLAIN_LAYOUTS = ("420", "420jpeg", "420mpeg2", "420paldv")
+LAYOUTS = {CENTRE: "420jpeg", LEFT: "420mpeg2", TOP_LEFT: "420paldv"}  # as FFmpeg reads them
+LOCATIONS = {"420": CENTRE} | {layout: location for location, layout in LAYOUTS.items()}
 INTERLACED = ("t", "b", "m")
 LARGEST_TERM = 2**31 - 1  # readers parse a ratio's terms as 32-bit integers
 
@@ -29,7 +31,7 @@ def read_y4m(file: BinaryIO, name: str) -> Clip | None:
     words = header.decode("ascii", "replace").split()[1:]
     fields = {word[0]: word[1:] for word in words}
     size = Size(_side(fields, "W", name), _side(fields, "H", name))
-    if fields.get("C", "420") not in PLAIN_LAYOUTS or fields.get("I") in INTERLACED:
+    if fields.get("C", "420") not in LOCATIONS or fields.get("I") in INTERLACED:
         return None
     rate = _ratio(fields, "F", name) or DEFAULT_RATE
     try:
@@ -37,21 +39,24 @@ def read_y4m(file: BinaryIO, name: str) -> Clip | None:
     except ValueError as error:
         raise InputError(f"{name} has a bad Y4M header: {error}") from None
     aspect = _ratio(fields, "A", name) or Fraction(1)
-    video_format = VideoFormat(size, aspect, full_range="XCOLORRANGE=FULL" in words)
+    location = LOCATIONS.get(fields.get("C", ""), UNSPECIFIED_CHROMA_LOCATION)
+    video_format = VideoFormat(size, aspect, "XCOLORRANGE=FULL" in words, chroma_location=location)
     offsets, is_whole = _frame_offsets(file, sample_count(size))
     if not offsets:
-        raise InputError(f"{name} holds no whole frame of {size.width}x{size.height}")
+        raise InputError(f"{name} holds no whole frame of {size.width}x{size.height}; write it again")
     notices = () if is_whole else (f"{name} is cut short or damaged; using its first {len(offsets)} frames",)
-    return Clip(video_format, even_timing(len(offsets), rate), FrameStore(file, size, offsets), notices)
+    frames = FrameStore(file, size, offsets)
+    return Clip(video_format, even_timing(len(offsets), rate), frames, size, notices)
 
 
 def write_y4m(file: BinaryIO, pictures: Iterable[Picture], video_format: VideoFormat, rate: Fraction) -> None:
     """Write the samples untouched."""
     (width, height), aspect = video_format.size, video_format.sample_aspect
     rate = max(rate, Fraction(1, LARGEST_TERM)).limit_denominator(max(1, LARGEST_TERM // (int(rate) + 1)))
+    layout = LAYOUTS.get(video_format.chroma_location, LAYOUTS[CENTRE])
     fields = (
         f"W{width} H{height} F{rate.numerator}:{rate.denominator} Ip "
-        f"A{aspect.numerator}:{aspect.denominator} C420jpeg "
+        f"A{aspect.numerator}:{aspect.denominator} C{layout} "
         f"XCOLORRANGE={'FULL' if video_format.full_range else 'LIMITED'}\n"
     )
     file.write(MAGIC + fields.encode())

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from meshreel.media.frame_store import FrameStore
-from meshreel.scene.video import Timing, VideoFormat
+from meshreel.scene.video import Size, Sound, Timing, VideoFormat
 
 
 @dataclass(frozen=True)
@@ -11,5 +11,7 @@ class Clip:
     format: VideoFormat
     timing: Timing
     frames: FrameStore
+    full_size: Size  # before any scaling down
     notices: tuple[str, ...] = ()
     own_jpeg_bytes: int | None = None  # where the frames came as JPEG
+    sound: Sound | None = None

@@ -8,12 +8,15 @@ from fractions import Fraction
 from typing import BinaryIO
 
 import av
+import cv2
+import numpy as np
 from av.container import InputContainer, OutputContainer
 from av.video.reformatter import ColorRange
 from av.video.stream import VideoStream
 
 from meshreel.media.containers import as_fraction
-from meshreel.media.convert import PRECISE, frame_of
+from meshreel.media.convert import frame_of
+from meshreel.media.siting import FFMPEG_NAMES, full_planes, is_specified
 from meshreel.media.sound import SAME_BYTES_EVERY_TIME, open_sound, packet_seconds, sound_packets
 from meshreel.media.timing import FASTEST_RATE, SLOWEST_RATE, Timeline
 from meshreel.scene.video import Picture, Sound, Timing, VideoFormat
@@ -52,7 +55,7 @@ def write_movie(
     try:
         with ExitStack() as stack:
             stream = _video_stream(output, video_format, Timeline(timing).mean_rate, timescale)
-            tracks = [_video_packets(stream, pictures, timing)]
+            tracks = [_video_packets(stream, pictures, video_format, timing)]
             if excerpt:
                 tracks.append(_sound_track(stack.enter_context(open_sound(excerpt.sound)), output, excerpt))
             for packet in heapq.merge(*tracks, key=packet_seconds):
@@ -75,6 +78,8 @@ def _encoder(container_format: str, shown: VideoFormat) -> tuple[str, dict[str, 
 
 def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, timescale: int) -> VideoStream:
     name, options = _encoder(output.format.name, shown)
+    if is_specified(shown.chroma_location):
+        options["chroma_sample_location"] = FFMPEG_NAMES[shown.chroma_location]
     rate = min(max(rate, SLOWEST_RATE), FASTEST_RATE).limit_denominator(10_000)
     stream = output.add_stream(name, rate, options, time_base=Fraction(1, timescale))
     assert isinstance(stream, VideoStream)
@@ -93,7 +98,9 @@ def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, t
     return stream
 
 
-def _video_packets(stream: VideoStream, pictures: Iterable[Picture], timing: Timing) -> Iterator[av.Packet]:
+def _video_packets(
+    stream: VideoStream, pictures: Iterable[Picture], shown: VideoFormat, timing: Timing
+) -> Iterator[av.Packet]:
     encoder = stream.codec_context
     unit = as_fraction(encoder.time_base)
     durations: dict[int | None, int] = {}
@@ -104,7 +111,11 @@ def _video_packets(stream: VideoStream, pictures: Iterable[Picture], timing: Tim
         return packets
 
     for picture, (start, ticks) in zip(pictures, Timeline(timing).stamps(), strict=True):
-        frame = frame_of(picture).reformat(format=encoder.pix_fmt, interpolation=PRECISE, threads=1)
+        if encoder.pix_fmt == "yuv444p":
+            planes = full_planes(picture, shown.chroma_location, cv2.INTER_CUBIC)
+            frame = av.VideoFrame.from_ndarray(np.stack(planes), "yuv444p")
+        else:
+            frame = frame_of(picture)
         frame.pts, frame.time_base = round(start * timing.tick / unit), unit
         durations[frame.pts] = round(ticks * timing.tick / unit)
         yield from timed(stream.encode(frame))

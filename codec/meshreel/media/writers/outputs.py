@@ -1,5 +1,6 @@
 """Frames to whatever an output's name asks for."""
 
+import errno
 import os
 import struct
 import sys
@@ -13,7 +14,10 @@ from pathlib import Path
 import av
 import cv2
 
+from meshreel.media.convert import SRGB_CURVE, UNSPECIFIED
+from meshreel.media.gamut import WIDE_PRIMARIES
 from meshreel.media.pictures import to_rgb
+from meshreel.media.timing import Timeline
 from meshreel.media.writers.movie import SoundExcerpt, write_movie
 from meshreel.media.y4m import write_y4m
 from meshreel.scene.video import Picture, Timing, VideoFormat
@@ -58,7 +62,7 @@ def write_video(
     """Write `.mp4`, `.mkv`, `.y4m`, a folder of PNGs or "-". Return notices of what that cannot hold."""
     kind = _kind(path)
     if is_pipe(path):
-        write_y4m(sys.stdout.buffer, video.pictures, video.format, video.rate)
+        _write_pipe(video)
     elif kind == "folder":
         with whole_folder(path, overwrite=overwrite, inputs=inputs) as folder:
             _write_pngs(folder, video)
@@ -91,9 +95,18 @@ def _losses(kind: str, video: Video) -> tuple[str, ...]:
     notices = []
     if kind in ("y4m", "folder") and video.sound:
         notices.append("the sound is left out: only .mp4 and .mkv hold it")
-    if kind == "y4m" and len({ticks for _, ticks in video.timing.durations}) > 1:
+    if kind == "y4m" and not Timeline(video.timing).is_even:
         notices.append("Y4M has one frame rate, so the mean is used: .mp4 and .mkv keep the timing")
     return tuple(notices)
+
+
+def _write_pipe(video: Video) -> None:
+    try:
+        write_y4m(sys.stdout.buffer, video.pictures, video.format, video.rate)
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # how Windows says that the reader has left
+            raise BrokenPipeError(errno.EPIPE, os.strerror(errno.EPIPE)) from error
+        raise
 
 
 def _write_pngs(folder: Path, video: Video) -> None:
@@ -103,10 +116,14 @@ def _write_pngs(folder: Path, video: Video) -> None:
 
 def _png(picture: Picture, video_format: VideoFormat) -> bytes:
     png = cv2.imencode(".png", cv2.cvtColor(to_rgb(picture, video_format), cv2.COLOR_RGB2BGR))[1].tobytes()
-    aspect = video_format.sample_aspect
-    if aspect == 1:
-        return png
-    # The chunk that tells the shape of a pixel, as a count per unit along x and along y.
-    shape = b"pHYs" + struct.pack(">IIB", aspect.denominator, aspect.numerator, 0)
-    chunk = struct.pack(">I", len(shape) - 4) + shape + struct.pack(">I", zlib.crc32(shape))
-    return png[:PNG_HEADER_BYTES] + chunk + png[PNG_HEADER_BYTES:]
+    aspect, chunks = video_format.sample_aspect, b""
+    if aspect != 1:  # the shape of a pixel, as a count per unit along x and along y
+        chunks += _chunk(b"pHYs", struct.pack(">IIB", aspect.denominator, aspect.numerator, 0))
+    if video_format.primaries in WIDE_PRIMARIES:  # or a viewer would take them for sRGB's, and fade them
+        curve = SRGB_CURVE if video_format.transfer == UNSPECIFIED else video_format.transfer
+        chunks += _chunk(b"cICP", bytes([video_format.primaries, curve, 0, 1]))
+    return png[:PNG_HEADER_BYTES] + chunks + png[PNG_HEADER_BYTES:]
+
+
+def _chunk(kind: bytes, data: bytes) -> bytes:
+    return struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
