@@ -127,6 +127,9 @@ _ENCODING = (
     click.option(
         "--fps", type=FrameRate(), help="Set the frame rate.  [default: the video's; 30 for a folder]"
     ),
+    click.option(
+        "--max-size", type=click.IntRange(1), metavar="PIXELS", help="Scale the longer side down to this."
+    ),
     click.option("--no-audio", is_flag=True, help="Drop the sound."),
 )
 

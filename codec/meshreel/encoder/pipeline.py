@@ -46,20 +46,22 @@ def encode(
     overwrite: bool = False,
     audio: bool = True,
     fps: Fraction | float | str | None = None,
+    max_size: int | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> EncodeReport:
     """Encode a video file or a folder of frames.
 
     Give at most one of `quality` (0 to 100), `psnr` (a floor, in dB) and `size` (a ceiling, in bytes).
-    `textures` fixes the count of texture pictures in each modelled shot.
+    `textures` fixes the count of texture pictures in each modelled shot. `max_size` scales larger frames
+    down to that many pixels on their longer side.
     """
     check_settings(quality, psnr, size, textures, mode, preset)
     check_output(destination, overwrite=overwrite, inputs=[source])
     clock = StageClock(progress)
     with (
         library_threads(threads),
-        open_source(source, fps, audio=audio, progress=clock) as video,
+        open_source(source, fps, audio=audio, max_size=max_size, progress=clock) as video,
         limited_threads(threads or affordable_threads(video.format.size)),
     ):
         footage = Footage(

@@ -27,11 +27,10 @@ class Reference:
 
 @contextmanager
 def open_reference(path: PathLike, reel: Reel, progress: Progress | None = None) -> Iterator[Reference]:
-    """Open a source, and refuse it unless it has the reel's size and length."""
-    with open_source(path, audio=False, progress=progress) as source:
-        found, wanted = (
-            f"{v.frame_count} frames of {v.format.size.width}x{v.format.size.height}" for v in (source, reel)
-        )
-        if found != wanted:
+    """Open a source, scaled down as `encode` may have, and refuse it unless it then matches the reel."""
+    with open_source(path, audio=False, max_size=max(reel.format.size), progress=progress) as source:
+        if (source.frame_count, source.format.size) != (reel.frame_count, reel.format.size):
+            found = "{} frames of {}x{}".format(source.frame_count, *source.full_size)
+            wanted = "{} frames of {}x{}".format(reel.frame_count, *reel.format.size)
             raise InputError(f"{shown(path)} is not this reel's source: it has {found}, not {wanted}")
         yield Reference(source, reel.format.full_range)
