@@ -1,5 +1,6 @@
 """The `meshreel` command. A command's file imports only click until the command runs."""
 
+import io
 import os
 import signal
 import sys
@@ -71,7 +72,7 @@ def group() -> None:
 
 
 def main() -> NoReturn:
-    for name in ("SIGTERM", "SIGHUP"):
+    for name in ("SIGTERM", "SIGHUP", "SIGBREAK"):
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:  # nohup's choice stands
             signal.signal(number, _unwind)
@@ -80,6 +81,11 @@ def main() -> NoReturn:
 
 def run(arguments: list[str]) -> int:
     """Run a command line, and return its exit status. Every expected failure prints one line."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(
+            stream, io.TextIOWrapper
+        ):  # a pipe on Windows has a code page, which lacks most letters
+            stream.reconfigure(errors="backslashreplace")
     try:
         status = group.main(arguments or ["--help"], prog_name="meshreel", standalone_mode=False)
     except click.UsageError as error:
@@ -90,7 +96,7 @@ def run(arguments: list[str]) -> int:
     except (MeshreelError, click.ClickException) as error:
         return _fail(str(error), FAILURE)
     except MemoryError:
-        return _fail("out of memory", FAILURE)
+        return _fail("out of memory; try fewer --threads, or encode with --max-size", FAILURE)
     except OSError as error:
         return _fail(reason(error), FAILURE)
     return status if isinstance(status, int) else 0

@@ -24,7 +24,9 @@ CORES_A_CLIP = 2  # one encode seldom keeps more busy, and each takes its own me
         "meshreel batch videos/*.mp4 -o reels --scheduler tcp://127.0.0.1:8786",
     )
 )
-@click.argument("sources", metavar="IN...", nargs=-1, required=True, type=options.PATH)
+@click.argument(
+    "sources", metavar="IN...", nargs=-1, required=True, type=options.PATH, callback=options.expanded
+)
 @options.output("The folder for the .reel files and the summary.")
 @click.option("-y", "--overwrite", is_flag=True, help="Encode again the clips that are done.")
 @options.encoding

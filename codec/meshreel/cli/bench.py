@@ -23,7 +23,9 @@ ANCHOR = "SVT-AV1"
         "meshreel bench clip.mp4", "meshreel bench clip.mp4 frames/ -o results --mode model"
     )
 )
-@click.argument("clips", metavar="CLIP...", nargs=-1, required=True, type=options.PATH)
+@click.argument(
+    "clips", metavar="CLIP...", nargs=-1, required=True, type=options.PATH, callback=options.expanded
+)
 @click.option("-o", "--output", "folder", type=options.PATH, metavar="DIR", help="Write JSON and plots here.")
 @options.overwrite
 @click.option(

@@ -16,7 +16,6 @@ from meshreel.support.progress import compile_watchers
 REDRAW_SECONDS = 0.1
 LOG_SECONDS = 15  # between lines about one stage, where there is no terminal to redraw
 BAR_CELLS = 24
-CLEAR_LINE = "\r\x1b[K"
 
 
 class Console:
@@ -28,6 +27,7 @@ class Console:
         self._stage: str | None = None
         self._began = self._shown = time.monotonic()
         self._announced = False
+        self._bar_width = 0
 
     def __enter__(self) -> Self:
         compile_watchers.append(self._compiling)
@@ -77,7 +77,10 @@ class Console:
 
     def _write(self, text: str, end: str = "\n") -> None:
         if not self._quiet:
-            sys.stderr.write(f"{CLEAR_LINE if self._terminal else ''}{text}{end}")
+            # Spaces wipe the bar, since an older Windows console prints an escape code as it is.
+            wipe = f"\r{' ' * self._bar_width}\r" if self._bar_width else ""
+            self._bar_width = 0 if end else len(text)
+            sys.stderr.write(f"{wipe}{text}{end}")
             sys.stderr.flush()
 
 

@@ -1,5 +1,6 @@
 """The options and value types that commands share."""
 
+import glob
 import math
 import os
 import re
@@ -66,6 +67,15 @@ class Number(click.FloatRange):
 def examples(*lines: str) -> str:
     """Return a help page's closing lines, which click will not wrap."""
     return "\b\nExamples:\n" + "\n".join(f"  {line}" for line in lines)
+
+
+def expanded(ctx: click.Context, param: click.Parameter, names: tuple[str, ...]) -> tuple[str, ...]:
+    """Expand * and ?, which Windows' shells leave to the program. A file's own name is never a pattern."""
+
+    def matches(name: str) -> list[str]:
+        return [] if os.path.lexists(name) else sorted(glob.glob(name.replace("[", "[[]")))
+
+    return tuple(found for name in names for found in (name != "-" and matches(name)) or [name])
 
 
 def output(help: str) -> Callable[[Command], Command]:

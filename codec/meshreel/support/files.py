@@ -5,6 +5,8 @@ import os
 import re
 import secrets
 import shutil
+import stat
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -16,6 +18,9 @@ PathLike = str | os.PathLike[str]
 
 PIPE = "-"
 FRAME_FILES = r"\d{6,}\.png"  # what a folder of decoded frames holds
+_DESKTOP_CLUTTER = (".DS_Store", "Thumbs.db", "desktop.ini")
+_IN_USE = (5, 32)  # Windows' codes for a file that is open elsewhere: access denied, and sharing violation
+_PAUSES_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8)
 _OWN_DESCRIPTORS = Path("/proc/self/fd")
 
 
@@ -83,7 +88,7 @@ def check_output_folder(
             raise OutputError(f"{shown(path)} cannot be replaced as a whole; name a new folder inside it")
         entries = sorted(target.iterdir())
         for entry in entries:
-            if entry.is_dir() or not (re.fullmatch(own_files, entry.name) or entry.name == ".DS_Store"):
+            if entry.is_dir() or not (re.fullmatch(own_files, entry.name) or entry.name in _DESKTOP_CLUTTER):
                 raise OutputError(f"{shown(path)} holds other files ({shown(entry.name)}); name a new folder")
         if entries and not overwrite:
             raise OutputError(f"{shown(path)} already exists; pass -y to overwrite it")
@@ -109,8 +114,10 @@ def whole_file(
             check_output(path, overwrite=overwrite)  # another program may have been quicker
             with suppress(OSError):
                 shutil.copymode(target, draft)
-            os.replace(draft, target)
+            _rename(draft, target, path)
     finally:
+        with suppress(OSError):
+            draft.chmod(stat.S_IWRITE)  # Windows deletes no read-only file
         with suppress(OSError):
             draft.unlink()
 
@@ -137,8 +144,8 @@ def whole_folder(
             check_output_folder(path, overwrite=overwrite, own_files=own_files)
             if target.exists():
                 shutil.copymode(target, draft)
-                target.rename(former)
-            draft.rename(target)
+                _rename(target, former, path)
+            _rename(draft, target, path)
     finally:
         if former.exists() and not target.exists():  # stopped between the two renames
             former.rename(target)
@@ -152,9 +159,9 @@ def _checked_target(path: PathLike, inputs: Iterable[PathLike]) -> Path:
         raise OutputError("the output's name is empty")
     target = Path(os.path.realpath(path))
     if target.exists() and any(_is_part_of(target, source) for source in inputs):
-        raise OutputError(f"{shown(path)} is or holds the input, which is never overwritten")
+        raise OutputError(f"{shown(path)} is or holds the input, which is never overwritten; name another")
     if not target.parent.is_dir():
-        raise OutputError(f"cannot write {shown(path)}: its folder does not exist")
+        raise OutputError(f"cannot write {shown(path)}: its folder does not exist; make it first")
     if not os.access(target.parent, os.W_OK | os.X_OK):
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES))
     return target
@@ -172,6 +179,19 @@ def _is_part_of(target: Path, source: PathLike) -> bool:
         # An earlier result may well lie among the frames, and is no part of the clip.
         parts += [entry for entry in origin.iterdir() if entry.suffix != ".reel"]
     return any(part.exists() and part.samefile(target) for part in parts)
+
+
+def _rename(old: Path, new: Path, path: PathLike) -> None:
+    """Windows moves nothing that is open, and its virus scanner opens every new file for a moment."""
+    for pause in (*_PAUSES_SECONDS, 0):
+        try:
+            os.replace(old, new)
+            return
+        except PermissionError as error:
+            if getattr(error, "winerror", None) not in _IN_USE:
+                raise
+        time.sleep(pause)
+    raise OutputError(f"{shown(path)} is open in another program, or read-only; close it, or name another")
 
 
 def _draft_beside(target: Path) -> Path:

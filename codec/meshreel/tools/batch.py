@@ -98,7 +98,8 @@ def encode_apart(source: str, flags: Sequence[str]) -> Encoded:
         file = Path(folder, "clip.reel")
         command = [sys.executable, "-P", "-m", "meshreel", "encode", "-q", "--json", *flags, "-o", str(file)]
         streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-        with subprocess.Popen([*command, "--", source], **streams) as process:  # type: ignore[call-overload]
+        utf8 = os.environ | {"PYTHONIOENCODING": "utf-8"}  # whatever the system's code page
+        with subprocess.Popen([*command, "--", source], env=utf8, **streams) as process:  # type: ignore[call-overload]
             _running.add(process)
             report, complaint = process.communicate()
             _running.discard(process)
