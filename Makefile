@@ -1,11 +1,15 @@
 # Each target first makes the virtual environment, if it is missing or out of date.
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST := $(BIN)/pytest $(PYTEST_FLAGS)
+# A version, which uv finds or fetches, or a path. The newest is the last that every dependency has wheels for.
+OLDEST_PYTHON ?= 3.11
+NEWEST_PYTHON ?= 3.15
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 
-.PHONY: demo test test-all lint speed
+.PHONY: demo test test-all test-lowest test-newest wheels lint speed
 
 demo: $(VENV)/installed
 	$(BIN)/meshreel demo -y -o out
@@ -13,8 +17,26 @@ demo: $(VENV)/installed
 test: $(VENV)/installed-dev
 	$(PYTEST)
 
-test-all: $(VENV)/installed-dev demo
+test-all: $(VENV)/installed-dev demo wheels test-lowest test-newest
 	$(PYTEST) --thorough
+
+test-lowest: $(VENV)/installed-dev
+	$(call test-apart,build/lowest,$(OLDEST_PYTHON),lowest-direct)
+
+test-newest: $(VENV)/installed-dev
+	$(call test-apart,build/newest,$(NEWEST_PYTHON),highest)
+
+# Runs the tests in a new environment: its folder, its Python, and which versions to take.
+define test-apart
+$(BIN)/uv venv --quiet --clear --python $(2) $(1)
+$(BIN)/uv pip install --quiet --python $(1) --resolution $(3) --only-binary :all: --no-binary pyopengl \
+	--no-binary meshreel --editable '.[bench,cluster]'
+$(BIN)/uv pip install --quiet --python $(1) hypothesis pytest pytest-xdist selenium
+$(1)/bin/pytest $(PYTEST_FLAGS)
+endef
+
+wheels: $(VENV)/installed-dev
+	$(BIN)/python .ci/wheels.py
 
 lint: $(VENV)/installed-dev
 	$(BIN)/ruff check .

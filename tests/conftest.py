@@ -28,6 +28,11 @@ def pytest_configure(config):
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+def pytest_runtest_setup(item):
+    if os.name == "nt" and item.get_closest_marker("unix"):
+        pytest.skip("needs Unix")
+
+
 def pytest_collection_modifyitems(config, items):
     """Leave the slow cases out, so that a skip always means that something is missing."""
     if not config.getoption("--thorough"):

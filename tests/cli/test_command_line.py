@@ -161,6 +161,7 @@ def test_large_frames_are_encoded_on_fewer_threads_unless_asked(tmp_path, size, 
     assert seen["latest"] == used
 
 
+@pytest.mark.unix
 def test_compiling_is_announced_once_and_cached_where_nothing_else_is_writable(tmp_path):
     (tmp_path / "trial.py").write_text(KERNEL)
     environment = {key: value for key, value in os.environ.items() if not key.startswith("NUMBA")}
@@ -177,6 +178,7 @@ def test_compiling_is_announced_once_and_cached_where_nothing_else_is_writable(t
     assert list(tmp_path.glob("meshreel-*/*/*.nbi"))
 
 
+@pytest.mark.unix
 def test_a_folder_that_others_can_write_is_no_cache(tmp_path, monkeypatch):
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     usual = private_folder()

@@ -42,6 +42,7 @@ def footage(tmp_path, monkeypatch):
         Image.fromarray(frame).save(f"frames/{index}.png")
 
 
+@pytest.mark.unix
 def test_the_commands_page(footage):
     for line in "".join(blocks("commands.md", "sh")).splitlines():
         if "|" in line:

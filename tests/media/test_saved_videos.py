@@ -1,7 +1,7 @@
 """Videos as they are really saved, through `encode` in the default mode and back out of `decode`."""
 
 import io
-import os
+import sys
 from fractions import Fraction
 
 import av
@@ -251,7 +251,12 @@ def test_tags_that_are_not_utf8_do_no_harm(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["my café 100%", "take%03d", "concat:a", "pipe:0", "-dash", os.fsdecode(b"caf\xe9")]
+    "name",
+    [
+        *("my café 100%", "take%03d", "-dash"),
+        *(pytest.param(name, marks=pytest.mark.unix) for name in ("concat:a", "pipe:0")),
+        pytest.param("caf\udce9", marks=pytest.mark.skipif(sys.platform != "linux", reason="not Unicode")),
+    ],
 )
 def test_a_name_is_only_a_name(tmp_path, monkeypatch, name):
     monkeypatch.chdir(tmp_path)

@@ -1,7 +1,6 @@
 """Outputs appear whole or not at all, and nothing that was there before is lost."""
 
 import os
-import resource
 import signal
 import subprocess
 import sys
@@ -34,9 +33,12 @@ def reel(tmp_path_factory):
 
 def limit_file_size():
     """Writes past this size fail, as they do on a full disk."""
+    import resource
+
     resource.setrlimit(resource.RLIMIT_FSIZE, (4000, 4000))
 
 
+@pytest.mark.unix
 def test_an_existing_output_needs_yes(reel, tmp_path):
     output = tmp_path / "out.y4m"
     output.write_bytes(b"precious")
@@ -82,6 +84,7 @@ def test_a_folder_is_replaced_only_if_it_holds_decoded_frames(reel, tmp_path):
     assert (len(os.listdir(folder)), os.listdir(tmp_path)) == (3, ["pngs"])
 
 
+@pytest.mark.unix
 def test_hopeless_outputs_are_named(reel, tmp_path):
     os.mkfifo(tmp_path / "pipe.y4m")
     assert "device or a pipe" in refusal("decode", reel, "-o", tmp_path / "pipe.y4m", "-y")
@@ -91,10 +94,12 @@ def test_hopeless_outputs_are_named(reel, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("name", "number"),
-    [("out.mp4", signal.SIGINT), ("pngs", signal.SIGTERM), ("out.y4m", signal.SIGKILL)],
+    ("name", "how"),
+    [("out.mp4", "SIGINT"), ("pngs", "SIGTERM"), ("out.y4m", "SIGKILL")],
 )
-def test_a_stopped_decode_changes_nothing(reel, tmp_path, name, number):
+@pytest.mark.unix
+def test_a_stopped_decode_changes_nothing(reel, tmp_path, name, how):
+    number = getattr(signal, how)
     succeed("decode", reel, "-o", tmp_path / name, "--frames", 1)
 
     def contents():
@@ -120,6 +125,7 @@ def test_a_stopped_decode_changes_nothing(reel, tmp_path, name, number):
 
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.y4m", "pngs"])
+@pytest.mark.unix
 def test_a_full_disk_leaves_nothing(reel, tmp_path, name):
     done = spawn("decode", reel, "-o", tmp_path / name, preexec_fn=limit_file_size)
     assert done.returncode == 1
@@ -127,6 +133,7 @@ def test_a_full_disk_leaves_nothing(reel, tmp_path, name):
     assert os.listdir(tmp_path) == []
 
 
+@pytest.mark.unix
 def test_a_full_temporary_folder_is_named(reel):
     done = spawn("compare", reel.with_name("in.mp4"), reel, preexec_fn=limit_file_size)
     assert (done.returncode, done.stderr.count(b"\n")) == (1, 1)

@@ -60,6 +60,7 @@ def wait_for(condition):
     return found
 
 
+@pytest.mark.unix
 def test_a_cluster_survives_the_loss_of_a_worker(clips, tmp_path):
     try:
         import psutil

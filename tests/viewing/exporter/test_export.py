@@ -6,7 +6,6 @@ from pathlib import Path
 
 import cv2
 import numpy as np
-import pycolmap
 import pytest
 import trimesh
 from programs import missing, program
@@ -44,6 +43,14 @@ def reel(tmp_path_factory):
 @pytest.fixture(scope="module")
 def glb(reel):
     return Path(meshreel.export(reel, reel.with_suffix(".glb")).files[0])
+
+
+def colmap_model(folder):
+    try:
+        import pycolmap
+    except ImportError:
+        missing("pycolmap")
+    return pycolmap.Reconstruction(folder)
 
 
 def gltf_issues(path):
@@ -147,7 +154,7 @@ def test_obj_and_ply_carry_the_same_colours(reel, glb, tmp_path):
 def test_colmap_has_every_frames_true_camera(tmp_path):
     reel = write_shots(tmp_path / "a.reel", plain_shot(), view_shot())
     meshreel.export(reel, tmp_path / "sparse", format="colmap")
-    model = pycolmap.Reconstruction(tmp_path / "sparse")
+    model = colmap_model(tmp_path / "sparse")
     images = [model.images[number] for number in range(1, CLIP.frames + 1)]
     assert [image.name for image in images] == [f"{frame:06d}.png" for frame in range(5, 30)]
     assert model.cameras[1].params == pytest.approx([FOCAL * 160, FOCAL * 160, 160, 120])
@@ -169,7 +176,7 @@ def test_both_camera_formats_project_as_the_codec_does_through_a_changing_lens(t
     reel = write_shots(tmp_path / "a.reel", shot)
     meshreel.export(reel, tmp_path / "colmap", format="colmap")
     meshreel.export(reel, tmp_path / "nerf", format="nerfstudio")
-    model = pycolmap.Reconstruction(tmp_path / "colmap")
+    model = colmap_model(tmp_path / "colmap")
     first, image = model.images[1].cam_from_world(), model.images[18]
     point = np.array([0.3, -0.1, 0.9])  # in the file's world, which is the first camera's
     x, y, depth = project(point[None], shot.path.cameras()[17], SIZE)[0]
