@@ -85,7 +85,7 @@ def _coded_tile(rgb, codec, layout):
     options = {"x265-params": "qp=4:log-level=none:pools=none"} if codec == "libx265" else {"qp": "4"}
     with av.open(file, "w", "mp4") as output, ordinary_priority():
         stream = output.add_stream(codec, Fraction(1), options, pix_fmt=layout, color_range=2)
-        stream.height, stream.width = rgb.shape[:2]
+        stream.codec_context.height, stream.codec_context.width = rgb.shape[:2]
         frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(rgb), "rgb24")
         frame = frame.reformat(format=layout, dst_color_range=2, interpolation=PRECISE)
         (packet,) = stream.encode(frame) + stream.encode(None)

@@ -1,11 +1,12 @@
 """MP4 and Matroska files, with their timing, colour tags and sound."""
 
 import heapq
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import BinaryIO
+from functools import partial
+from typing import BinaryIO, Self
 
 import av
 import cv2
@@ -37,6 +38,30 @@ class SoundExcerpt:
     end: Fraction | None = None
 
 
+class _Guarded:
+    """A file that keeps its first failure for the block's end. PyAV prints those that it cannot raise."""
+
+    def __init__(self, file: BinaryIO) -> None:
+        self._failure: OSError | None = None
+        self.write, self.seek, self.tell = (
+            partial(self._call, f) for f in (file.write, file.seek, file.tell)
+        )
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._failure:
+            raise self._failure
+
+    def _call(self, method: Callable[..., int], *arguments: object) -> int:
+        try:
+            return -1 if self._failure else method(*arguments)
+        except OSError as error:
+            self._failure = error
+            return -1
+
+
 def write_movie(
     file: BinaryIO,
     container_format: str,
@@ -51,20 +76,20 @@ def write_movie(
     options = SAME_BYTES_EVERY_TIME | (
         {"movie_timescale": str(timescale)} if container_format == "mp4" else {}
     )
-    output = av.open(file, "w", container_format, container_options=options)
-    try:
-        with ExitStack() as stack:
+    with _Guarded(file) as guarded, ExitStack() as stack:
+        output = av.open(guarded, "w", container_format, container_options=options)
+        try:
             stream = _video_stream(output, video_format, Timeline(timing).mean_rate, timescale)
             tracks = [_video_packets(stream, pictures, video_format, timing)]
             if excerpt:
                 tracks.append(_sound_track(stack.enter_context(open_sound(excerpt.sound)), output, excerpt))
             for packet in heapq.merge(*tracks, key=packet_seconds):
                 output.mux(packet)
-    except BaseException:
-        with suppress(av.FFmpegError, OSError):  # the first failure is the one to report
-            output.close()
-        raise
-    output.close()
+        except BaseException:
+            with suppress(av.FFmpegError):  # the first failure is the one to report
+                output.close()
+            raise
+        output.close()
 
 
 def _encoder(container_format: str, shown: VideoFormat) -> tuple[str, dict[str, str]]:
