@@ -69,4 +69,4 @@ def same(first, second):
 
 def predicted(geometry, between, earlier, later):
     parents = {between.earlier: earlier, between.later: later}
-    return predict(geometry, between, parents, TextureCache(geometry)).picture
+    return predict(geometry, between, parents, TextureCache(geometry))

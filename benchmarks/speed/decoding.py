@@ -15,7 +15,7 @@ import meshreel
 from benchmarks.speed.running import run
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.media.y4m import write_y4m
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
@@ -78,7 +78,7 @@ def _drawing_rate(reel: Reel) -> float:
     """Like pyrender's, this leaves out decoding the texture."""
     shot, size = reel.shots[0], reel.format.size.even()
     assert isinstance(shot, ModelShot)
-    renderer = CpuRenderer(shot, TexturePictures(shot, size, False), size)
+    renderer = CpuRenderer(shot, texture_pictures(shot, size, False), size)
     cameras, time_shown = renderer.geometry.cameras, shot.frame_count / 2 + 0.5
     frames = np.linspace(0, len(cameras) - 1, DRAWN_FRAMES).astype(int)
     return DRAWN_FRAMES / _least(

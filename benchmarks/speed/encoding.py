@@ -11,7 +11,7 @@ from meshreel.encoder.rate.goal import DEFAULT_QUALITY
 from meshreel.media.source import open_source
 from meshreel.tools.bench.peers import SVT_AV1
 
-SVT_CRF = 63
+SVT_CRF = 40  # about the default quality
 QUALITY_STEP = 6
 
 

@@ -14,7 +14,7 @@ from PIL import Image, ImageDraw
 
 import meshreel
 from meshreel.bitstream import read_reel
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import open_source
 from meshreel.render.cpu import CpuRenderer
@@ -39,7 +39,7 @@ def source_decoded_and_mesh(source, reel):
     with open_source(source) as video:
         original = to_rgb(video.read(FRAME), video.format)
     shot, mesh = scene.shots[0], decoded.copy()
-    renderer = CpuRenderer(shot, TexturePictures(shot, scene.format.size), scene.format.size)
+    renderer = CpuRenderer(shot, texture_pictures(shot, scene.format.size), scene.format.size)
     draw_wireframe(mesh, renderer.rasterize(renderer.geometry.cameras[FRAME]))
     sheet = Image.fromarray(np.hstack([original, decoded, mesh])).resize(
         (1440, 360), Image.Resampling.LANCZOS

@@ -70,5 +70,5 @@ def triangles(mesh, labels=None):
     return sorted(zip(turned, [0] * len(turned) if labels is None else labels.tolist(), strict=True))
 
 
-def conformance(name):
-    return (CONFORMANCE / f"v1_{name}.reel").read_bytes()
+def conformance(name, version=1):
+    return (CONFORMANCE / f"v{version}_{name}.reel").read_bytes()

@@ -5,8 +5,16 @@ from dataclasses import replace
 from zlib import crc32
 
 from meshreel.bitstream import read_reel, summarize
-from meshreel.bitstream.container import CHECKSUM_BYTES, LEAD, Chunk, Kind, read_container, write_container
+from meshreel.bitstream.container import (
+    CHECKSUM_BYTES,
+    LEAD_BYTES,
+    Chunk,
+    Kind,
+    read_container,
+    write_container,
+)
 from meshreel.bitstream.fields import Fields, pack
+from meshreel.bitstream.parts import each_part, write_part
 from meshreel.bitstream.shots import join_parts, split_parts
 from meshreel.decoder.drawing import Decoder
 from meshreel.scene.reel import ModelShot
@@ -22,8 +30,8 @@ def unpacked(data):
 
 def with_header(data, change):
     """Change the header's bytes, and repair its checksum."""
-    fields = Fields(data, len(LEAD))
-    head = LEAD + pack(change(fields.binary("the header")))
+    fields = Fields(data, LEAD_BYTES)
+    head = data[:LEAD_BYTES] + pack(change(fields.binary("the header")))
     return head + crc32(head).to_bytes(CHECKSUM_BYTES, "big") + fields.rest()[CHECKSUM_BYTES:]
 
 
@@ -37,6 +45,11 @@ def mutated(data, random, mutate):
     chunk = chunks[index]
     if target == "description":
         description = mutate(description)
+    elif target != "chunk" and chunk.kind == Kind.LAYERED_SHOT:
+        parts = list(each_part(chunk.payload))
+        place = random.randrange(len(parts))
+        parts[place] = parts[place][0], mutate(parts[place][1])
+        chunks[index] = replace(chunk, payload=b"".join(write_part(*part) for part in parts))
     elif target == "chunk" or chunk.kind != Kind.MODEL_SHOT:
         chunks[index] = replace(chunk, payload=mutate(chunk.payload))
     else:

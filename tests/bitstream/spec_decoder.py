@@ -4,12 +4,14 @@ import itertools
 import math
 import re
 from collections import defaultdict
-from functools import cache
+from functools import cache, partial
 from types import SimpleNamespace
+from zlib import crc32
 
 import msgpack
 import numpy as np
 from made_scenes import CONFORMANCE
+from spec_av1 import Av1Slots, sequence_fields
 
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.scene.video import Av1Video, Size
@@ -37,8 +39,14 @@ def texel(plane, x, y):
 
 
 NOTATION = {
-    **dict.fromkeys(["Gate", "View", "Atlas", "Raster", "Projector"], Record),
-    **{"isqrt": math.isqrt, "ceil": math.ceil, "inf": math.inf, "product": itertools.product},
+    **dict.fromkeys(["Gate", "View", "Atlas", "Raster", "Projector", "Picture"], Record),
+    **{
+        "isqrt": math.isqrt,
+        "ceil": math.ceil,
+        "floor": math.floor,
+        "inf": math.inf,
+        "product": itertools.product,
+    },
     **{"bit_length": int.bit_length, "clamp": clamp, "vector": vector, "f32": np.float32},
     **{"dot": np.dot, "outer": np.outer, "identity": lambda side: np.eye(side, dtype=object)},
     "cross": lambda p, q: vector(*(p[i - 2] * q[i - 1] - p[i - 1] * q[i - 2] for i in range(3))),
@@ -86,8 +94,10 @@ def open_file(data):
     (width, height, *_, run_count, durations), _ = take(header, 15)
     size, rest, frames = (width + width % 2, height + height % 2), rest[4:], []
     for kind, frame_count, length, _ in np.reshape(listing, (-1, 4)).tolist():
-        if kind in (0, 2):
-            frames += (_modelled if kind else _plain)(new_decoder(*size), rest[:length], frame_count)
+        if kind in (0, 2, 4):
+            frames += {0: _plain, 2: _modelled, 4: _layered}[kind](
+                new_decoder(*size), rest[:length], frame_count
+            )
         rest = rest[length:]
     return begin(new_decoder(*size), durations).decode_durations(run_count), frames
 
@@ -111,14 +121,22 @@ def _planes(spec, value):
 def _plain(spec, payload, frame_count):
     (width, height), data = take(payload, 2)
 
-    def draw(picture):
-        def value(plane, shift, x, y):
-            u, v = spec.stretched(x, width, spec.W), spec.stretched(y, height, spec.H)
-            return (spec.sample(picture[plane], u >> shift, v >> shift) + 512) >> 10
+    return [partial(_stretched, spec, picture) for picture in _pictures(width, height, frame_count, data)]
 
-        return picture if (width, height) == (spec.W, spec.H) else _planes(spec, value)
 
-    return [lambda picture=picture: draw(picture) for picture in _pictures(width, height, frame_count, data)]
+def _stretched(spec, picture):
+    height, width = np.shape(picture[0])
+
+    def value(plane, shift, x, y):
+        u, v = spec.stretched(x, width, spec.W), spec.stretched(y, height, spec.H)
+        return (spec.sample(picture[plane], u >> shift, v >> shift) + 512) >> 10
+
+    return picture if (width, height) == (spec.W, spec.H) else _planes(spec, value)
+
+
+def _mesh(spec, data, face_count, vertex_count):
+    step, _ = begin(spec, data).decode_mesh(face_count, vertex_count)
+    spec.world_points = [point * step for point in spec.points]
 
 
 def _cameras(spec, data, frame_count):
@@ -135,8 +153,7 @@ def _modelled(spec, payload, frame_count):
     (width, height, count, key_count, face_count, vertex_count, mesh, path, mapped), rest = take(payload, 9)
     layers = spec.temporal_layers(count, key_count)
     streams, data = take(rest, len(layers))
-    step, _ = begin(spec, mesh).decode_mesh(face_count, vertex_count)
-    spec.world_points = [point * step for point in spec.points]
+    _mesh(spec, mesh, face_count, vertex_count)
     cameras = _cameras(spec, path, frame_count)
     times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
     numbers = spec.key_pictures(count, key_count)
@@ -164,19 +181,94 @@ def _modelled(spec, payload, frame_count):
             projector = spec.atlas_projector(mapping, cameras)
         return Record(planes=planes(number), projector=projector)
 
+    return [
+        partial(_drawn, spec, frame, cameras[frame], times, mapping, picture) for frame in range(frame_count)
+    ]
+
+
+def _drawn(spec, frame, camera, times, mapping, picture):
+    earlier, later, weight = spec.blend(frame, times)
+    raster, (height, width) = spec.rasterize(camera, spec.W, spec.H), np.shape(picture(earlier).planes[0])
+    mixed, _ = spec.blended(raster, picture(earlier), picture(later), weight, width, height)
+    if getattr(mapping, "soft_edges", False) and frame not in times:
+        mixed[0] = spec.softened(mixed[0], raster, mapping)
+    return _postprocessed(spec, mixed, camera)
+
+
+def _postprocessed(spec, planes, camera):
+    def value(plane, shift, x, y):
+        if plane == 0:
+            return spec.postprocessed_luma(planes[0], x, y, camera)
+        offset = camera.offset_u if plane == 1 else camera.offset_v
+        return spec.postprocessed_chroma(planes[plane][y >> shift][x >> shift], offset, camera)
+
+    return _planes(spec, value)
+
+
+def _layers(spec, bodies, count):
+    spec.pictures, spec.latest, learnt = {}, {}, {}
+    for layer, body in enumerate(bodies):
+        (headers,), tiles = take(body, 1)
+        begin(spec, headers).contexts.update(learnt)
+        for picture in map(spec.pictures.get, spec.decode_layer(layer, count)):
+            if picture.coded:
+                picture.tiles, tiles = tiles[: picture.length], tiles[picture.length :]
+        learnt = dict(spec.contexts)
+
+
+def _layered(spec, payload, frame_count):
+    bodies = []
+    while payload:
+        (kind, body, checksum), payload = take(payload, 3)
+        assert crc32(body, kind) == checksum
+        bodies += [] if kind % 2 else [body]
+    counts, mesh = take(bodies[0], 2)
+    _mesh(spec, mesh, *counts)
+    cameras = _cameras(spec, bodies[1], frame_count)
+    (width, height, count, dilation, sequence_header), mapped = take(bodies[2], 5)
+    times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
+    spec.seq = sequence_fields(sequence_header, width, height)
+    _layers(spec, bodies[3:], count)
+    av1 = Av1Slots(spec, sequence_header)
+
+    @cache
+    def view(number):
+        return spec.block_view(cameras[times[number]], mapping, dilation, width, height)
+
+    def references(number, p):
+        blocks = [[(x, y) for x in range(width // 2)] for y in range(height // 2)]
+        motions = [
+            [
+                [spec.block_motion(view(number), view(parent), mapping, *block) for block in row]
+                for row in blocks
+            ]
+            for parent in p.parents
+        ]
+        moved = [
+            spec.moved_parent(planes(n), one, width, height)
+            for n, one in zip(p.parents, motions, strict=True)
+        ]
+        drawn = [spec.blended_parents(number, p, moved, motions), *moved] if len(moved) == 2 else moved
+        return [
+            spec.filtered(one, *by, width, height) if by else one
+            for one, by in zip(drawn, p.filters, strict=False)
+        ]
+
+    @cache
+    def planes(number):
+        p = spec.pictures[number]
+        return av1.decode(p, references(number, p)) if p.coded else references(number, p)[0]
+
+    @cache
+    def picture(number):
+        return Record(
+            planes=planes(number),
+            projector=spec.view_projector(mapping, cameras[times[number]], width, height),
+        )
+
     def draw(frame):
-        camera, (earlier, later, weight) = cameras[frame], spec.blend(frame, times)
-        raster = spec.rasterize(camera, spec.W, spec.H)
-        mixed, _ = spec.blended(raster, picture(earlier), picture(later), weight, width, height)
-        if getattr(mapping, "soft_edges", False) and frame not in times:
-            mixed[0] = spec.softened(mixed[0], raster, mapping)
+        if frame in times:
+            return _postprocessed(spec, _stretched(spec, planes(times.index(frame))), cameras[frame])
+        return _drawn(spec, frame, cameras[frame], times, mapping, picture)
 
-        def finished(plane, shift, x, y):
-            if plane == 0:
-                return spec.postprocessed_luma(mixed[0], x, y, camera)
-            offset = camera.offset_u if plane == 1 else camera.offset_v
-            return spec.postprocessed_chroma(mixed[plane][y >> shift][x >> shift], offset, camera)
-
-        return _planes(spec, finished)
-
-    return [lambda frame=frame: draw(frame) for frame in range(frame_count)]
+    return [partial(draw, frame) for frame in range(frame_count)]

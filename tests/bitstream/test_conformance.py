@@ -8,7 +8,7 @@ from made_scenes import CONFORMANCE, conformance
 from bitstream_spec import regenerate
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.support.threads import limited_threads
 
 HASHES = json.loads((CONFORMANCE / "hashes.json").read_text())
@@ -33,7 +33,7 @@ def test_regenerating_leaves_a_released_version_alone(tmp_path, monkeypatch):
         regenerate.main()
     monkeypatch.setattr(regenerate, "VERSION", 99)
     regenerate.main()
-    assert (regenerate.FOLDER / "v99_plain.reel").exists()
+    assert (regenerate.FOLDER / "v99_layers.reel").exists()
     assert seal_of_version_1(regenerate.FOLDER) == VERSION_1_SEAL
 
 
@@ -49,10 +49,11 @@ def test_stream_decodes_to_its_hash(name, threads):
 
 def test_residuals_run_into_both_clamps():
     reel = read_reel(conformance("predicted"))
-    luma = TexturePictures(reel.shots[0], reel.format.size)[3].y
+    luma = texture_pictures(reel.shots[0], reel.format.size)[3].y
     assert min((luma == 0).sum(), (luma == 255).sum()) > 20
 
 
 def test_a_skipped_chunk_changes_nothing_and_no_other_stream_repeats_one():
     assert HASHES["v1_skippable.reel"] == HASHES["v1_plain.reel"]
-    assert len(set(HASHES.values())) == len(list(CONFORMANCE.glob("*.reel"))) - 1
+    assert HASHES["v2_skippable.reel"] == HASHES["v2_layers.reel"]
+    assert len(set(HASHES.values())) == len(list(CONFORMANCE.glob("*.reel"))) - 2

@@ -8,7 +8,7 @@ from made_scenes import CONFORMANCE, conformance, soup
 from mutations import mutated, plays, unpacked
 
 from meshreel.bitstream import read_reel, salvage_reel, summarize, write_reel
-from meshreel.bitstream.container import LEAD, Chunk, read_container, write_container
+from meshreel.bitstream.container import SIGNATURE, Chunk, read_container, write_container
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, CameraPath
 from meshreel.scene.video import Sound
 from meshreel.support.errors import FormatError
@@ -75,7 +75,7 @@ def test_another_kind_of_file_is_called_so(other):
 
 
 def test_a_newer_version_asks_for_an_upgrade():
-    assert "version 2, not 1: upgrade" in refusal(LEAD[:-1] + b"\x02 and whatever version 2 holds")
+    assert "version 3, later than 2: upgrade" in refusal(SIGNATURE + b"\x03 and whatever version 3 holds")
 
 
 def test_an_unknown_chunk_that_may_not_be_skipped_asks_for_an_upgrade(data):

@@ -11,11 +11,11 @@ from made_scenes import FRAME, conformance, reel_of
 from mutations import unpacked
 
 from meshreel.bitstream import read_reel, summarize, write_reel
+from meshreel.bitstream.av1.obu import TEMPORAL_DELIMITER, split_obus
 from meshreel.bitstream.container import Chunk, Kind, write_container
 from meshreel.bitstream.description import Description, write_description
 from meshreel.bitstream.entropy import Encoder
 from meshreel.bitstream.fields import pack
-from meshreel.bitstream.obu import TEMPORAL_DELIMITER, split_obus
 from meshreel.bitstream.shots import join_parts, split_parts
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import ordinary_priority

@@ -8,9 +8,9 @@ import pytest
 from made_scenes import CONFORMANCE, ball, conformance, model_shot, reel_of, shaky_path, soup, triangles
 
 from meshreel.bitstream import read_reel, shot_bytes, summarize, write_reel
+from meshreel.bitstream.av1.obu import split_obus
 from meshreel.bitstream.cameras.coder import read_path, write_path
 from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
-from meshreel.bitstream.obu import split_obus
 from meshreel.bitstream.reel import header_bytes
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.reel import EncoderFigures

@@ -39,8 +39,29 @@ from meshreel.scene.video import Size
     ],
 )
 def test_the_pseudocode_draws_the_same_frame(name, frame):
-    reel = read_reel(conformance(name))
-    durations, frames = open_file(conformance(name))
+    check_frame(conformance(name), frame)
+
+
+@np.errstate(invalid="ignore")
+@pytest.mark.parametrize(
+    ("name", "frame"),
+    [
+        ("layers", 7),
+        ("skippable", 10),
+        ("outlines", 1),
+        ("outlines", 8),
+        ("sparse", 4),
+        ("sparse", 9),
+        ("tiles", 1),
+    ],
+)
+def test_the_pseudocode_decodes_the_same_layered_frame(name, frame):
+    check_frame(conformance(name, version=2), frame)
+
+
+def check_frame(data, frame):
+    reel = read_reel(data)
+    durations, frames = open_file(data)
     assert tuple(durations) == reel.timing.durations
     for drawn, plane in zip(frames[frame](), Decoder(reel, "cpu").picture(frame), strict=True):
         assert np.array_equal(np.array(drawn)[: plane.shape[0], : plane.shape[1]], plane)

@@ -17,7 +17,7 @@ from true_scene import CLIP, SIZE, predicted_shot, source_frame, true_path, view
 
 import meshreel
 from meshreel.bitstream import read_reel, write_reel
-from meshreel.bitstream.obu import split_obus
+from meshreel.bitstream.av1.obu import split_obus
 from meshreel.decoder import stores
 from meshreel.decoder.between import camera_at
 from meshreel.decoder.drawing import Decoder

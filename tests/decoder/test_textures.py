@@ -11,7 +11,7 @@ from flat_scenes import SIZE, VIEWS, WALL, noise, predicted, same, sliding_path,
 
 from meshreel.decoder import textures
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import KEPT_A_LAYER, TexturePictures
+from meshreel.decoder.textures import KEPT_A_LAYER, texture_pictures
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import encode_av1
 from meshreel.render import textures as texture_cache
@@ -74,7 +74,7 @@ def made(monkeypatch):
 def test_any_order_gives_the_same_pictures(shot, expected, threads, kept, monkeypatch):
     if kept == "in files":
         monkeypatch.setattr(textures, "MEMORY_BYTES", 0)
-    pictures = TexturePictures(shot, SIZE, forwards=kept == "forwards")
+    pictures = texture_pictures(shot, SIZE, forwards=kept == "forwards")
     order = np.random.default_rng(0).permutation(COUNT).tolist()
     with ThreadPoolExecutor(threads) as pool:
         for index, picture in zip(order, pool.map(pictures.__getitem__, order), strict=True):
@@ -82,7 +82,7 @@ def test_any_order_gives_the_same_pictures(shot, expected, threads, kept, monkey
 
 
 def test_they_are_a_sequence(shot, expected):
-    pictures = TexturePictures(shot, SIZE)
+    pictures = texture_pictures(shot, SIZE)
     assert len(list(pictures)) == len(pictures) == COUNT
     assert same(pictures[-2], expected[COUNT - 2])
 
@@ -113,7 +113,7 @@ def test_seeking_makes_no_picture_twice(shot, made):
 
 
 def test_a_seek_to_any_pair_makes_at_most_one_picture_a_temporal_layer(shot, made):
-    pictures = TexturePictures(shot, SIZE)
+    pictures = texture_pictures(shot, SIZE)
     for index in np.random.default_rng(1).permutation(COUNT - 1).tolist():
         made.clear()
         pictures[index], pictures[index + 1]
@@ -122,7 +122,7 @@ def test_a_seek_to_any_pair_makes_at_most_one_picture_a_temporal_layer(shot, mad
 
 def test_a_damaged_temporal_layer_fails_every_time_and_spares_the_coarser(shot, expected):
     *coarser, finest = shot.residuals
-    pictures = TexturePictures(replace(shot, residuals=(*coarser, replace(finest, data=b""))), SIZE)
+    pictures = texture_pictures(replace(shot, residuals=(*coarser, replace(finest, data=b""))), SIZE)
     between = LAYERS[-1][0]
     for _ in range(2):
         with pytest.raises(FormatError):

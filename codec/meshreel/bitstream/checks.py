@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from meshreel.bitstream.av1.obu import check_av1
 from meshreel.bitstream.fields import naming
 from meshreel.bitstream.limits import (
     BASE_DRAWING_WORK,
@@ -11,11 +12,11 @@ from meshreel.bitstream.limits import (
     within,
     within_real,
 )
-from meshreel.bitstream.obu import check_av1
 from meshreel.scene.camera import POSE_COLUMNS, project
+from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
-from meshreel.scene.video import Size
+from meshreel.scene.video import Av1Video, Size
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.errors import FormatError
 
@@ -23,11 +24,13 @@ from meshreel.support.errors import FormatError
 def check_shot(shot: Shot, frame_size: Size) -> None:
     """`frame_size` is the even one."""
     with naming("pictures"):
-        check_av1(shot.pictures)
-        if isinstance(shot, PlainShot):
+        if isinstance(shot.pictures, Av1Video):
+            check_av1(shot.pictures)
+        if isinstance(shot, PlainShot) or isinstance(shot.pictures, LayeredPictures):
             within("their width", shot.pictures.size.width, 2, frame_size.width)
             within("their height", shot.pictures.size.height, 2, frame_size.height)
-            return
+    if isinstance(shot, PlainShot):
+        return
     for layer, residual in enumerate(shot.residuals, start=1):
         with naming(f"residuals of layer {layer}"):
             check_av1(residual)
@@ -42,8 +45,8 @@ def check_shot(shot: Shot, frame_size: Size) -> None:
     _check_drawing(shot, np.arange(shot.frame_count), frame_size, frame_size)
     if isinstance(shot.mapping, ViewMapping):
         _check_drawing(shot, shot.picture_frames, frame_size, shot.pictures.size)
-    elif shot.residuals:
-        raise FormatError("an atlas has residuals, which only view pictures may have")
+    elif shot.residuals or isinstance(shot.pictures, LayeredPictures):
+        raise FormatError("an atlas has residuals or layers, which only view pictures may have")
 
 
 def _check_drawing(shot: ModelShot, frames: Ints, frame_size: Size, size: Size) -> None:

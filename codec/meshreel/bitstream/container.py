@@ -5,6 +5,7 @@ hides the next, and a chunk that is dropped, moved or taken from another file fa
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from zlib import crc32
@@ -14,8 +15,9 @@ from meshreel.bitstream.limits import MAX_CHUNKS, MAX_FRAMES, within
 from meshreel.support.errors import FormatError
 
 SIGNATURE = b"\x8eREL"  # no text starts so
-VERSION = 1
-LEAD = SIGNATURE + bytes([VERSION])
+VERSION = 2
+VERSIONS = range(1, VERSION + 1)
+LEAD_BYTES = len(SIGNATURE) + 1
 CHECKSUM_BYTES = 4
 SKIPPABLE = 1  # set in a kind that a reader may ignore if it does not know it
 UPGRADE = "upgrade meshreel to read it"
@@ -25,9 +27,11 @@ class Kind(IntEnum):
     PLAIN_SHOT = 0
     MODEL_SHOT = 2
     SOUND = 3
+    LAYERED_SHOT = 4
 
 
-SHOT_KINDS = (Kind.PLAIN_SHOT, Kind.MODEL_SHOT)
+SHOT_KINDS = (Kind.PLAIN_SHOT, Kind.MODEL_SHOT, Kind.LAYERED_SHOT)
+FIRST_VERSION: dict[int, int] = {Kind.LAYERED_SHOT: 2}  # of the kinds that version 1 lacks
 
 
 @dataclass(frozen=True)
@@ -60,6 +64,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Container:
+    version: int
     description: bytes  # the rest of the header
     entries: tuple[Entry, ...]
 
@@ -74,41 +79,50 @@ class Container:
 
 
 def write_container(description: bytes, chunks: Sequence[Chunk]) -> bytes:
+    """The file gets the lowest version that has its chunks, so that the most readers can open it."""
+    version = max((FIRST_VERSION.get(chunk.kind, 1) for chunk in chunks), default=1)
     listing = (pack(c.kind, c.frame_count, len(c.payload), crc32(c.payload)) for c in chunks)
-    head = LEAD + pack(b"".join([pack(len(chunks)), *listing, description]))
+    head = _lead(version) + pack(b"".join([pack(len(chunks)), *listing, description]))
     return b"".join([head, crc32(head).to_bytes(CHECKSUM_BYTES, "big"), *(c.payload for c in chunks)])
 
 
 def read_container(data: bytes) -> Container:
     """Read and check the header. No chunk is looked at."""
-    _check_lead(data)
-    header, offset = _intact_header(data)
+    version = _read_version(data)
+    header, offset = _intact_header(data, version)
     fields = Fields(header)
     with naming("the header"):
-        entries = _read_entries(fields, offset)
-    return Container(fields.rest(), entries)
+        entries = _read_entries(fields, offset, version)
+    return Container(version, fields.rest(), entries)
 
 
-def _check_lead(data: bytes) -> None:
-    if data.startswith(LEAD):
-        return
-    if LEAD.startswith(data):
+def _lead(version: int) -> bytes:
+    return SIGNATURE + bytes([version])
+
+
+def _read_version(data: bytes) -> int:
+    if SIGNATURE.startswith(data):
         raise FormatError("the header is cut short" if data else "not a .reel file: it is empty")
     signed = data.startswith(SIGNATURE)
-    try:
-        _intact_header(data)
-    except FormatError:
+    if signed and data[len(SIGNATURE)] in VERSIONS:
+        return data[len(SIGNATURE)]
+    if not any(_has_header(data, version) for version in VERSIONS):
         if not signed:
-            raise FormatError("not a .reel file: it lacks the signature") from None
-        version = data[len(SIGNATURE)]
-        if version > VERSION:
-            raise FormatError(f"the file has format version {version}, not {VERSION}: {UPGRADE}") from None
+            raise FormatError("not a .reel file: it lacks the signature")
+        if (version := data[len(SIGNATURE)]) > VERSION:
+            raise FormatError(f"the file has format version {version}, later than {VERSION}: {UPGRADE}")
     raise FormatError(f"the header is damaged: its {'version' if signed else 'signature'} is wrong")
 
 
-def _intact_header(data: bytes) -> tuple[bytes, int]:
+def _has_header(data: bytes, version: int) -> bool:
+    with suppress(FormatError):
+        return bool(_intact_header(data, version))
+    return False
+
+
+def _intact_header(data: bytes, version: int) -> tuple[bytes, int]:
     """Return the header and where the chunks start, as if signature and version were right."""
-    fields = Fields(data, len(LEAD))
+    fields = Fields(data, LEAD_BYTES)
     try:
         header = fields.binary("the header")
     except FormatError:
@@ -117,17 +131,17 @@ def _intact_header(data: bytes) -> tuple[bytes, int]:
     checksum = data[end : end + CHECKSUM_BYTES]
     if len(checksum) < CHECKSUM_BYTES:
         raise FormatError("the header is cut short or damaged")
-    if crc32(data[len(LEAD) : end], crc32(LEAD)) != int.from_bytes(checksum, "big"):
+    if crc32(data[LEAD_BYTES:end], crc32(_lead(version))) != int.from_bytes(checksum, "big"):
         raise FormatError("the header is damaged: its checksum is wrong")
     return header, end + CHECKSUM_BYTES
 
 
-def _read_entries(fields: Fields, offset: int) -> tuple[Entry, ...]:
+def _read_entries(fields: Fields, offset: int, version: int) -> tuple[Entry, ...]:
     entries = []
     start = shots = 0
     for index in range(fields.integer("the chunk count", 1, MAX_CHUNKS)):
         kind = fields.integer("a chunk's kind", 0, 127)
-        is_shot = kind in SHOT_KINDS
+        is_shot = kind in SHOT_KINDS and FIRST_VERSION.get(kind, 1) <= version
         if not is_shot and not kind & SKIPPABLE:
             raise FormatError(f"chunk {index + 1} is of the unknown kind {kind}: {UPGRADE}")
         stop = start + fields.integer("a chunk's frame count", int(is_shot), MAX_FRAMES if is_shot else 0)

@@ -51,6 +51,10 @@ class Coder(ABC):
         self._hints: dict[str, list[dict[Hashable, list[int]]]] = defaultdict(_new_hints)
         self._exponent = 127
 
+    def go_on_from(self, earlier: "Coder") -> None:
+        """Start with what the contexts of another coder have learnt. That one must not be used again."""
+        self._contexts = earlier._contexts
+
     @abstractmethod
     def _split(self, boundary: int, lower: bool) -> bool:
         """Narrow the range to the part below `boundary`, or to the rest."""

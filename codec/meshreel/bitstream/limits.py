@@ -20,6 +20,13 @@ MAX_PLACEMENT = 1 << 20
 MAX_MARGIN = 4
 MAX_TERM = 2.0**16
 
+MAX_LAYERS = 20  # of a layered shot, the base layer included
+MAX_CHAIN = 32  # base pictures from a key picture up to the next, which bounds the work of a seek
+MAX_GENERATIONS = 6  # in a line of pictures that inherit probabilities: AV1 has two slots more
+MAX_DILATION = 8
+MAX_FILTER_PRECISION = 10
+MAX_FILTER_WEIGHT = 1023  # with the precision, this keeps a filter's sums within 32 bits
+
 # Drawing work counts the pixels in faces' bounding boxes, and a little for each of their rows.
 BASE_DRAWING_WORK = 1 << 32
 DRAWING_WORK_PER_PIXEL = 256

@@ -1,5 +1,6 @@
 """Whole files: write, read, and rescue what is intact."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from meshreel.bitstream.checks import check_shot
@@ -84,6 +85,11 @@ def salvage_reel(data: bytes) -> Salvage:
                 sound = Sound(payload)
         except FormatError as error:
             damage.append(str(error))
+            if entry.kind == Kind.LAYERED_SHOT:
+                with suppress(FormatError):
+                    rest = data[entry.offset : entry.offset + entry.length]
+                    shots.append((entry.frames, _read_shot(entry, rest, description, damaged=True)))
+                    damage[-1] += "; it is drawn from the layers before the damage"
     try:
         container.check_end(data)
     except FormatError as error:
@@ -92,8 +98,8 @@ def salvage_reel(data: bytes) -> Salvage:
     return Salvage(shown, timing, figures, container.frame_count, tuple(shots), sound, tuple(damage))
 
 
-def _read_shot(entry: Entry, payload: bytes, description: Description) -> Shot:
+def _read_shot(entry: Entry, payload: bytes, description: Description, damaged: bool = False) -> Shot:
     with naming(entry.name):
-        shot = read_shot(Chunk(entry.kind, len(entry.frames), payload))
+        shot = read_shot(Chunk(entry.kind, len(entry.frames), payload), damaged)
         check_shot(shot, description.format.size.even())
     return shot

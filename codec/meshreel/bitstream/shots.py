@@ -2,17 +2,27 @@
 
 from dataclasses import dataclass, replace
 
+from meshreel.bitstream.av1.obu import MIN_PICTURE_BYTES
 from meshreel.bitstream.cameras.coder import read_path, write_path
 from meshreel.bitstream.container import Chunk, Kind
 from meshreel.bitstream.fields import Fields, naming, pack
-from meshreel.bitstream.limits import MAX_FACES, MAX_MODELLED_FRAMES, MAX_TEXELS, MAX_VERTICES, within
+from meshreel.bitstream.layers import CodedLayers, read_layers, write_layers
+from meshreel.bitstream.limits import (
+    MAX_DILATION,
+    MAX_FACES,
+    MAX_MODELLED_FRAMES,
+    MAX_TEXELS,
+    MAX_VERTICES,
+    within,
+)
 from meshreel.bitstream.mapping import Texturing, read_texturing, write_texturing
 from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
-from meshreel.bitstream.obu import MIN_PICTURE_BYTES
+from meshreel.bitstream.parts import read_parts, write_parts
+from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.reel import ModelShot, PlainShot, Shot
 from meshreel.scene.temporal_layers import temporal_layers
-from meshreel.scene.video import Av1Video
+from meshreel.scene.video import Av1Video, Size
 from meshreel.support.errors import FormatError
 
 
@@ -20,7 +30,7 @@ from meshreel.support.errors import FormatError
 class ShotParts:
     """A shot's chunk, taken apart but not decoded. A plain shot has only pictures."""
 
-    pictures: Av1Video
+    pictures: Av1Video | CodedLayers
     face_count: int = 0
     vertex_count: int = 0
     mesh: bytes = b""
@@ -37,7 +47,7 @@ class ShotParts:
             "mesh": len(self.mesh),
             "cameras": len(self.cameras),
             "mapping": len(self.mapping),
-            "pictures": sum(len(video.data) for video in (self.pictures, *self.residuals)),
+            "pictures": self.pictures.size_in_bytes + sum(video.size_in_bytes for video in self.residuals),
         }
         return {"container": total - sum(sizes.values()), **sizes}
 
@@ -49,6 +59,10 @@ def code_parts(shot: Shot) -> ShotParts:
         mesh = write_mesh(shot.mesh)
     with naming("cameras"):
         cameras = write_path(shot.path)
+    with naming("pictures"):
+        pictures = (
+            write_layers(shot.pictures) if isinstance(shot.pictures, LayeredPictures) else shot.pictures
+        )
     with naming("mapping"):
         layers = temporal_layers(len(shot.picture_frames), shot.pictures.count)
         counts = [video.count for video in shot.residuals]
@@ -60,11 +74,13 @@ def code_parts(shot: Shot) -> ShotParts:
         texturing = Texturing(shot.picture_frames, shot.borders, mapping)
         mapped = write_texturing(texturing, mesh.faces, shot.frame_count)
     return ShotParts(
-        shot.pictures, len(mesh.faces), len(shot.mesh.lattice), mesh.data, cameras, mapped, shot.residuals
+        pictures, len(mesh.faces), len(shot.mesh.lattice), mesh.data, cameras, mapped, shot.residuals
     )
 
 
 def join_parts(parts: ShotParts, modelled: bool, frame_count: int) -> Chunk:
+    if isinstance(parts.pictures, CodedLayers):
+        return Chunk(Kind.LAYERED_SHOT, frame_count, _join_layered(parts, parts.pictures))
     head = pack(*parts.pictures.size)
     if modelled:
         head += pack(parts.picture_count, parts.pictures.count, parts.face_count, parts.vertex_count)
@@ -72,12 +88,18 @@ def join_parts(parts: ShotParts, modelled: bool, frame_count: int) -> Chunk:
     return Chunk(Kind.MODEL_SHOT if modelled else Kind.PLAIN_SHOT, frame_count, head + parts.pictures.data)
 
 
-def split_parts(chunk: Chunk) -> ShotParts:
-    """Take a chunk apart, and check its counts and sizes."""
+def _join_layered(parts: ShotParts, coded: CodedLayers) -> bytes:
+    mesh = pack(parts.face_count, parts.vertex_count) + parts.mesh
+    mapping = pack(*coded.size, coded.count, coded.dilation, coded.sequence_header) + parts.mapping
+    return write_parts([mesh, parts.cameras, mapping, *coded.layers])
+
+
+def split_parts(chunk: Chunk, damaged: bool = False) -> ShotParts:
+    """Take a chunk apart, and check its counts and sizes. A `damaged` one gives its intact layers."""
+    if chunk.kind == Kind.LAYERED_SHOT:
+        return _split_layered(chunk, damaged)
     fields = Fields(chunk.payload)
-    size = fields.size("picture")
-    if size != size.even():
-        raise FormatError(f"the pictures have the odd size {size.width}x{size.height}")
+    size = _picture_size(fields)
     if chunk.kind == Kind.PLAIN_SHOT:
         return ShotParts(Av1Video(size, chunk.frame_count, fields.rest()))
     within("the count of modelled frames", chunk.frame_count, 1, MAX_MODELLED_FRAMES)
@@ -85,8 +107,7 @@ def split_parts(chunk: Chunk) -> ShotParts:
     within("the count of pictures in so few bytes", count, 1, len(chunk.payload) // MIN_PICTURE_BYTES)
     within("the texel count", count * size.width * size.height, 0, MAX_TEXELS)
     key_count = fields.integer("the key picture count", min(count, 2), count)
-    face_count = fields.integer("the face count", 0, MAX_FACES)
-    vertex_count = fields.integer("the vertex count", 0, MAX_VERTICES)
+    face_count, vertex_count = _mesh_counts(fields)
     mesh, cameras, mapping = (fields.binary(f"the {name} part") for name in ("mesh", "cameras", "mapping"))
     layers = temporal_layers(count, key_count)
     residuals = tuple(Av1Video(size, len(layer), fields.binary("a layer of residuals")) for layer in layers)
@@ -94,10 +115,40 @@ def split_parts(chunk: Chunk) -> ShotParts:
     return ShotParts(pictures, face_count, vertex_count, mesh, cameras, mapping, residuals)
 
 
-def read_shot(chunk: Chunk) -> Shot:
-    parts = split_parts(chunk)
-    if chunk.kind == Kind.PLAIN_SHOT:
-        return PlainShot(parts.pictures)
+def _split_layered(chunk: Chunk, damaged: bool) -> ShotParts:
+    within("the count of modelled frames", chunk.frame_count, 1, MAX_MODELLED_FRAMES)
+    mesh, cameras, mapping, *layers = read_parts(chunk.payload, damaged)
+    mesh_fields, fields = Fields(mesh), Fields(mapping)
+    size, count = _picture_size(fields), fields.integer("the picture count", 1, chunk.frame_count)
+    dilation, sequence_header = (
+        fields.integer("the dilation", 0, MAX_DILATION),
+        fields.binary("the sequence header"),
+    )
+    coded = CodedLayers(size, count, dilation, sequence_header, tuple(layers))
+    return ShotParts(coded, *_mesh_counts(mesh_fields), mesh_fields.rest(), cameras, fields.rest())
+
+
+def _picture_size(fields: Fields) -> Size:
+    size = fields.size("picture")
+    if size != size.even():
+        raise FormatError(f"the pictures have the odd size {size.width}x{size.height}")
+    return size
+
+
+def _mesh_counts(fields: Fields) -> tuple[int, int]:
+    return fields.integer("the face count", 0, MAX_FACES), fields.integer("the vertex count", 0, MAX_VERTICES)
+
+
+def read_shot(chunk: Chunk, damaged: bool = False) -> Shot:
+    parts = split_parts(chunk, damaged)
+    with naming("pictures"):
+        pictures = (
+            read_layers(parts.pictures, damaged)
+            if isinstance(parts.pictures, CodedLayers)
+            else parts.pictures
+        )
+    if chunk.kind == Kind.PLAIN_SHOT and isinstance(pictures, Av1Video):
+        return PlainShot(pictures)
     with naming("mesh"):
         mesh = read_mesh(parts.mesh, parts.face_count, parts.vertex_count)
     with naming("cameras"):
@@ -110,7 +161,7 @@ def read_shot(chunk: Chunk) -> Shot:
         texturing.mapping,
         texturing.borders,
         texturing.picture_frames,
-        parts.pictures,
+        pictures,
         parts.residuals,
     )
 

@@ -3,7 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
-from meshreel.bitstream.container import SHOT_KINDS, VERSION, Chunk, Entry, Kind
+from meshreel.bitstream.container import SHOT_KINDS, Chunk, Entry, Kind
 from meshreel.bitstream.fields import naming
 from meshreel.bitstream.reel import read_header
 from meshreel.bitstream.shots import split_parts
@@ -61,7 +61,12 @@ def summarize(data: bytes) -> Summary:
     sizes["sound"] = sum(entry.length for entry in container.entries if entry.kind == Kind.SOUND)
     sizes["container"] += len(data) - sizes.total()
     return Summary(
-        VERSION, description.format, description.timing, description.figures, tuple(shots), dict(sizes)
+        container.version,
+        description.format,
+        description.timing,
+        description.figures,
+        tuple(shots),
+        dict(sizes),
     )
 
 
@@ -70,7 +75,7 @@ def _summarize_shot(entry: Entry, payload: bytes) -> ShotSummary:
         parts = split_parts(Chunk(entry.kind, len(entry.frames), payload))
     return ShotSummary(
         entry.frames,
-        entry.kind == Kind.MODEL_SHOT,
+        entry.kind != Kind.PLAIN_SHOT,
         parts.face_count,
         parts.vertex_count,
         parts.picture_count,

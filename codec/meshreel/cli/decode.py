@@ -1,12 +1,15 @@
 """`meshreel decode`."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from meshreel.cli import options
 from meshreel.cli.console import Console, frames_text, print_json, ratio_text
 from meshreel.support.files import is_pipe, shown
+
+if TYPE_CHECKING:
+    from meshreel import DecodeReport
 
 
 @click.command(
@@ -50,6 +53,15 @@ def decode(source: str, destination: str, quiet: bool, as_json: bool, **settings
     if not (piped and quiet):
         click.echo(
             f"{name}: {frames_text(report.frames)} of {report.width}x{report.height}, "
-            f"ratio {ratio_text(report.ratio)} against JPEG frames, PSNR {report.psnr:.2f} dB ({whose})",
+            f"ratio {ratio_text(report.ratio)} against JPEG frames, PSNR {report.psnr:.2f} dB ({whose}); "
+            + _division_of_work(report),
             err=piped,
         )
+
+
+def _division_of_work(report: "DecodeReport") -> str:
+    shares = {
+        "decoded as AV1 pictures on the cpu": report.frames - report.drawn_frames,
+        f"drawn by the {report.renderer} renderer": report.drawn_frames,
+    }
+    return " and ".join(f"{count:,} {how}" for how, count in shares.items() if count)

@@ -15,7 +15,7 @@ PARTS_NAMED = 3  # in the one line; the JSON names all
 @options.threads
 @options.as_json
 def verify(source: str, threads: int | None, as_json: bool) -> None:
-    """Check every part of a .reel file, without rendering."""
+    """Check every part of a .reel file, down to its decoded pictures."""
     from meshreel.bitstream.reel_file import naming_file, reel_bytes
     from meshreel.decoder.salvage import examine
     from meshreel.support.libraries import library_threads

@@ -6,15 +6,16 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from itertools import accumulate, groupby
-from operator import call
+from operator import add, call
 
 import cv2
 
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
 from meshreel.decoder.between import camera_at
-from meshreel.decoder.renderers import Renderer, RendererName, choose_renderer, make_renderer
+from meshreel.decoder.renderers import RendererName, choose_renderer, make_renderer
 from meshreel.decoder.stores import RecentPictures
 from meshreel.media.pictures import crop, plane_shapes
+from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.reel import ModelShot, Reel, Shot
 from meshreel.scene.video import Picture, Size
 from meshreel.support.errors import OutputError
@@ -43,14 +44,22 @@ def check_scale(reel: Reel, scale: float) -> None:
 class Decoder:
     """Draws a reel at `scale` times its size. A position counts frames, and may lie between two."""
 
-    def __init__(self, reel: Reel, renderer: RendererName = "cpu", scale: float = 1) -> None:
+    def __init__(
+        self,
+        reel: Reel,
+        renderer: RendererName = "cpu",
+        scale: float = 1,
+        positions: Iterable[float] | None = None,
+    ) -> None:
+        """`positions` are those that will be asked for, if not every frame: OpenGL starts only if needed."""
         self.reel = reel
-        self.renderer, self.notices = choose_renderer(renderer, reel)
+        self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
+        self.drawn_frames = sum(_drawn_count(*group) for group in self._by_shot(positions))
+        self.renderer, self.notices = choose_renderer(renderer, self.drawn_frames > 0)
         self._frame_size = reel.format.size.even()
         self._scaled_size, self.size = scaled_sizes(reel.format.size, scale)
         # Drawing smaller would alias, so frames are drawn whole and then averaged down.
         self._drawn_size = self._scaled_size if scale > 1 else self._frame_size
-        self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
         opener = partial(_seekable_shot, reel.shots, self.renderer, self._frame_size, self._drawn_size)
         self._open_shot = lru_cache(OPEN_SHOTS)(opener)
 
@@ -61,20 +70,25 @@ class Decoder:
 
     def pictures(self, positions: Iterable[float] | None = None) -> Iterator[Picture]:
         """Draw rising positions, or every frame, on all cores and holding one shot at a time."""
-        positions = range(self._starts[-1]) if positions is None else positions
-        for shot, group in groupby(positions, self._shot_at):
-            times = (position - self._starts[shot] for position in group)
-            yield from map(self._finished, self._shot_pictures(self.reel.shots[shot], times))
+        for shot, times in self._by_shot(positions):
+            yield from map(self._finished, self._shot_pictures(shot, times))
             release_freed_memory()
 
     def forget(self) -> None:
         """Free the shots that were kept ready for seeking."""
         self._open_shot.cache_clear()
 
+    def _by_shot(self, positions: Iterable[float] | None) -> Iterator[tuple[Shot, Iterator[float]]]:
+        """Yield each shot with the times, from its start, of the positions that lie in it."""
+        for shot, group in groupby(
+            range(self._starts[-1]) if positions is None else positions, self._shot_at
+        ):
+            yield self.reel.shots[shot], map(partial(add, -self._starts[shot]), group)
+
     def _shot_pictures(self, shot: Shot, times: Iterable[float]) -> Iterator[Picture]:
         if isinstance(shot, ModelShot):
-            renderer = _open_model(shot, self.renderer, self._frame_size, forwards=True)
-            done = parallel_map(call, _jobs(renderer, times, self._drawn_size))
+            frames = _ModelFrames(shot, self.renderer, self._frame_size, self._drawn_size, forwards=True)
+            done = parallel_map(call, frames.jobs(times))
             return (picture for picture in done if picture is not None)
         latest = RecentPictures(shot.pictures, memory_bytes=0)
         pictures = (latest[math.floor(time)] for time in times)
@@ -94,39 +108,56 @@ class Decoder:
         return crop(picture, self.size)
 
 
+def _drawn_count(shot: Shot, times: Iterable[float]) -> int:
+    """Count the frames that a renderer must draw."""
+    if not isinstance(shot, ModelShot):
+        return 0
+    own = set(shot.picture_frames.tolist()) if isinstance(shot.pictures, LayeredPictures) else set()
+    return sum(time not in own for time in times)
+
+
 def _seekable_shot(
     shots: tuple[Shot, ...], renderer: RendererName, frame_size: Size, size: Size, index: int
 ) -> Callable[[float], Picture]:
     shot = shots[index]
     if isinstance(shot, ModelShot):
-        return partial(_drawn, _open_model(shot, renderer, frame_size, forwards=False), size)
+        return _ModelFrames(shot, renderer, frame_size, size, forwards=False)
     recent = RecentPictures(shot.pictures)
     return lambda time: _stretched(recent[math.floor(time)], size)
 
 
-def _open_model(shot: ModelShot, name: RendererName, frame_size: Size, forwards: bool) -> Renderer:
-    from meshreel.decoder.textures import TexturePictures  # loads Numba
+class _ModelFrames:
+    """A modelled shot's frames. The renderer draws those that are no layered picture."""
 
-    return make_renderer(name, shot, TexturePictures(shot, frame_size, forwards), frame_size)
+    def __init__(
+        self, shot: ModelShot, name: RendererName, frame_size: Size, size: Size, forwards: bool
+    ) -> None:
+        from meshreel.decoder.textures import texture_pictures  # loads Numba
 
+        self._pictures, self._size = texture_pictures(shot, frame_size, forwards), size
+        self._renderer = make_renderer(name, shot, self._pictures, frame_size)
+        self._layered = isinstance(shot.pictures, LayeredPictures)
 
-def _drawn(renderer: Renderer, size: Size, time: float) -> Picture:
-    return renderer.draw(camera_at(renderer.geometry.cameras, time), time, size)
+    def __call__(self, time: float) -> Picture:
+        from meshreel.render.cpu import own_frame
 
+        geometry = self._renderer.geometry
+        own = own_frame(geometry, self._pictures, time, self._size) if self._layered else None
+        return own or self._renderer.draw(camera_at(geometry.cameras, time), time, self._size)
 
-def _jobs(renderer: Renderer, times: Iterable[float], size: Size) -> Iterator[Callable[[], Picture | None]]:
-    """Yield each frame's drawing. A texture picture is made a little early, or all threads would wait."""
-    waiting: deque[Callable[[], Picture]] = deque()
-    prepared = -1
-    for time in times:
-        needed = renderer.geometry.blend(time).later
-        if needed > prepared:
-            prepared = needed
-            yield partial(renderer.prepare, needed)
-        waiting.append(partial(_drawn, renderer, size, time))
-        if len(waiting) > thread_count():
-            yield waiting.popleft()
-    yield from waiting
+    def jobs(self, times: Iterable[float]) -> Iterator[Callable[[], Picture | None]]:
+        """Yield the making of each frame. A picture is made a little early, or all threads would wait."""
+        waiting: deque[Callable[[], Picture]] = deque()
+        prepared = -1
+        for time in times:
+            needed = self._renderer.geometry.blend(time).later
+            if needed > prepared and not self._layered:
+                prepared = needed
+                yield partial(self._renderer.prepare, needed)
+            waiting.append(partial(self, time))
+            if len(waiting) > thread_count():
+                yield waiting.popleft()
+        yield from waiting
 
 
 def _stretched(picture: Picture, size: Size) -> Picture:

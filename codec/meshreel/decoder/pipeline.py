@@ -49,7 +49,7 @@ def decode(
         rate = None if fps is None else frame_rate(fps)
         schedule = Schedule(Timeline(reel.timing), frame_range(reel, start, frames), rate)
         check_scale(reel, scale)
-        decoder = Decoder(reel, renderer, scale)
+        decoder = Decoder(reel, renderer, scale, schedule.positions())
         pictures = reported(decoder.pictures(schedule.positions()), "decoding", schedule.count, progress)
         figures, errors = reel.figures, list[Floats]()
         if reference is not None:
@@ -74,4 +74,5 @@ def decode(
         psnr=figures.psnr,
         measured=reference is not None,
         notices=decoder.notices + notices,
+        drawn_frames=decoder.drawn_frames,
     )

@@ -1,11 +1,11 @@
-"""Which renderer draws the modelled shots."""
+"""Which renderer draws the frames that have no picture of their own."""
 
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TYPE_CHECKING, Literal, Protocol, get_args
 
 from meshreel.scene.camera import Camera
-from meshreel.scene.reel import ModelShot, Reel
+from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size
 from meshreel.support.errors import MeshreelError
 
@@ -23,11 +23,11 @@ class Renderer(Protocol):
     def draw(self, camera: Camera, time: float, size: Size | None = None) -> Picture: ...
 
 
-def choose_renderer(wanted: RendererName, reel: Reel) -> tuple[RendererName, tuple[str, ...]]:
+def choose_renderer(wanted: RendererName, needed: bool) -> tuple[RendererName, tuple[str, ...]]:
     """Return "pyrender" or "cpu", and at most one line of notice."""
     if wanted not in get_args(RendererName):
         raise ValueError(f"renderer must be auto, pyrender or cpu, not {wanted!r}")
-    if wanted == "cpu" or not any(isinstance(shot, ModelShot) for shot in reel.shots):
+    if wanted == "cpu" or not needed:
         return "cpu", ()
     from meshreel.render.gl.link import shared_link
 

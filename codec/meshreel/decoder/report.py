@@ -21,6 +21,7 @@ class DecodeReport:
     psnr: float
     measured: bool
     notices: tuple[str, ...]
+    drawn_frames: int = 0  # by `renderer`. The others are AV1 pictures, whose references the cpu draws.
 
 
 def measured(

@@ -1,6 +1,7 @@
-"""Checking a file without drawing it, and making a reel of what is intact."""
+"""Checking a file down to its pictures, and making a reel of what is intact."""
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 
@@ -8,9 +9,10 @@ from meshreel.bitstream import Salvage, read_reel, salvage_reel
 from meshreel.decoder.stores import checked_pictures
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
-from meshreel.scene.reel import ModelShot, Reel
-from meshreel.scene.video import Timing
+from meshreel.scene.reel import ModelShot, Reel, Shot
+from meshreel.scene.video import Av1Video, Picture, Size, Timing
 from meshreel.support.errors import FormatError
+from meshreel.support.threads import parallel_map
 
 
 def examine(data: bytes) -> Salvage:
@@ -19,8 +21,7 @@ def examine(data: bytes) -> Salvage:
     shots, sound, damage = [], found.sound, list(found.damage)
     for frames, shot in found.shots:
         try:
-            for video in (shot.pictures, *(shot.residuals if isinstance(shot, ModelShot) else ())):
-                deque(checked_pictures(video), maxlen=0)
+            deque(_all_pictures(shot, found.format.size.even()), maxlen=0)
             shots.append((frames, shot))
         except FormatError as error:
             damage.append(f"the shot of frames {frames.start} to {frames.stop - 1}: {error}")
@@ -32,6 +33,17 @@ def examine(data: bytes) -> Salvage:
             sound = None
             damage.append(str(error))
     return replace(found, shots=tuple(shots), sound=sound, damage=tuple(damage))
+
+
+def _all_pictures(shot: Shot, frame_size: Size) -> Iterator[Picture]:
+    if isinstance(shot.pictures, Av1Video):
+        for video in (shot.pictures, *(shot.residuals if isinstance(shot, ModelShot) else ())):
+            yield from checked_pictures(video)
+    elif isinstance(shot, ModelShot):
+        from meshreel.decoder.textures import texture_pictures  # loads Numba
+
+        pictures = texture_pictures(shot, frame_size, forwards=True)
+        yield from parallel_map(pictures.__getitem__, range(len(pictures)))
 
 
 def intact_reel(found: Salvage) -> Reel:

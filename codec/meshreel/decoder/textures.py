@@ -1,31 +1,40 @@
 """Random access to a modelled shot's texture pictures."""
 
+from collections.abc import Sequence
 from threading import Lock
 
+from meshreel.decoder.layered import KEPT_A_LAYER, DecodedLayers
 from meshreel.decoder.stores import MEMORY_BYTES, KeptPictures, LatestShelf, RecentPictures, Shelf
 from meshreel.media.pictures import sample_count
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.predict import geometry_of_pictures, predict, reconstructed
 from meshreel.render.textures import PicturesWithTextures, TextureCache
+from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.temporal_layers import key_pictures, temporal_layers
-from meshreel.scene.video import Picture, Size
+from meshreel.scene.video import Av1Video, Picture, Size
 from meshreel.support.threads import thread_count
 
-KEPT_A_LAYER = 2  # the ancestors on either side; each thread adds one, since it may lag
 KEPT_PARENTS = 3  # textures, besides those that frames are drawn with
 
 
-class TexturePictures(PicturesWithTextures):
-    """A modelled shot's pictures, each made when it is needed, from the few that it descends from.
+def texture_pictures(shot: ModelShot, frame_size: Size, forwards: bool = False) -> Sequence[Picture]:
+    """Return a shot's pictures, each made when it is needed. `forwards` keeps few, for playing in order."""
+    if isinstance(shot.pictures, LayeredPictures):
+        return DecodedLayers(shot.pictures, ShotGeometry.of(shot, frame_size), forwards)
+    return ResidualPictures(shot, shot.pictures, frame_size, forwards)
+
+
+class ResidualPictures(PicturesWithTextures):
+    """Pictures from videos of key pictures and of residuals, each made from the few that it descends from.
 
     Every picture is kept once made, in a temporary file if there are many. With `forwards` only the latest
     few are, and going back decodes from the start again.
     """
 
-    def __init__(self, shot: ModelShot, frame_size: Size, forwards: bool = False) -> None:
-        self._count, key_count, size = len(shot.picture_frames), shot.pictures.count, shot.pictures.size
-        videos = shot.pictures, *shot.residuals
+    def __init__(self, shot: ModelShot, keys: Av1Video, frame_size: Size, forwards: bool) -> None:
+        self._count, key_count, size = len(shot.picture_frames), keys.count, keys.size
+        videos = keys, *shot.residuals
         self._stores: list[RecentPictures] | list[KeptPictures]
         self._made: list[LatestShelf] | list[Shelf]
         if forwards:
@@ -58,7 +67,7 @@ class TexturePictures(PicturesWithTextures):
         with self._locks[layer]:  # parents lie on lower layers, so no two threads wait for each other
             picture = self._made[layer].get(index)
             if picture is None:
-                prediction = predict(self._own_geometry, between, self, self.textures).picture
+                prediction = predict(self._own_geometry, between, self, self.textures)
                 picture = reconstructed(prediction, self._stores[layer][place])
                 self._made[layer].put(index, picture)
             return picture

@@ -38,6 +38,10 @@ def from_samples(samples: Samples, size: Size) -> Picture:
     return Picture(*(plane.reshape(shape) for plane, shape in zip(planes, shapes, strict=True)))
 
 
+def grey_picture(size: Size) -> Picture:
+    return Picture(*(np.full(shape, 128, np.uint8) for shape in plane_shapes(size)))
+
+
 def pad_to_even(picture: Picture) -> Picture:
     """Repeat the last row and column where their count is odd."""
     width, height = picture.size

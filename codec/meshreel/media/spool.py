@@ -18,8 +18,9 @@ BYTES_IN_MEMORY = 2 << 20
 class PictureSpool(Sequence[Picture]):
     """Pictures of one size, which any thread may read or replace."""
 
-    def __init__(self, size: Size, pictures: Iterable[Picture]) -> None:
-        self._size, self._count, self._lock = size, 0, Lock()
+    def __init__(self, size: Size, pictures: Iterable[Picture], count: int = 0) -> None:
+        """The first `count` places are left to be filled later, in any order."""
+        self._size, self._count, self._lock = size, count, Lock()
         self._file = tempfile.SpooledTemporaryFile(BYTES_IN_MEMORY)  # noqa: SIM115
         weakref.finalize(self, self._file.close)
         for picture in pictures:

@@ -24,6 +24,7 @@ from meshreel.render.resample import (
     rounded,
     sample_chroma,
     sample_luma,
+    stretch,
     without_spill,
 )
 from meshreel.render.simd import SIMD_WIDTH, Simd, evens, load, store
@@ -95,6 +96,14 @@ class CpuRenderer(GeometryRenderer):
             else ShotGeometry.of(shot, frame_size)
         )
         super().__init__(geometry, pictures)
+
+
+def own_frame(geometry: ShotGeometry, pictures: Sequence[Picture], time: float, size: Size) -> Picture | None:
+    """Return a frame of a layered shot if it has a picture of its own. Such a frame is not drawn."""
+    number = geometry.blend(time).earlier
+    if geometry.picture_frames[number] != time:
+        return None
+    return postprocess(stretch(pictures[number], size), geometry.cameras.warp_gain[int(time)])
 
 
 def shade(

@@ -4,12 +4,11 @@ Ordinary AV1 would pay again, in motion vectors, for the parallax that mesh and 
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from meshreel.render.cpu import Lookup, shade
+from meshreel.render.cpu import shade
 from meshreel.render.mapping import ShotGeometry, blend_weight
 from meshreel.render.raster import rasterize_mesh
 from meshreel.render.textures import PictureSource, TextureCache
@@ -18,11 +17,6 @@ from meshreel.scene.temporal_layers import Between
 from meshreel.scene.video import Picture
 
 NO_CHANGE = 128  # in a residual
-
-
-class Prediction(NamedTuple):
-    picture: Picture
-    lookup: Lookup  # which texels each sample read
 
 
 def geometry_of_pictures(geometry: ShotGeometry) -> ShotGeometry:
@@ -38,18 +32,13 @@ def predict(
     between: Between,
     pictures: PictureSource,
     textures: TextureCache,
-    as_frame: bool = False,
-) -> Prediction:
-    """Draw a picture from its two parents among `pictures`, on a `geometry_of_pictures`.
-
-    With `as_frame` nothing is filled in, so that every sample comes from the texels that the lookup names.
-    """
+) -> Picture:
+    """Draw a picture from its two parents among `pictures`, on a `geometry_of_pictures`."""
     earlier, later = textures.get(pictures, between.earlier), textures.get(pictures, between.later)
     camera, size = geometry.cameras[between.picture], geometry.picture_size
     raster = rasterize_mesh(geometry.mesh, camera, geometry.frame_size, size, geometry.borders)
     weight = blend_weight(between.picture, between.earlier, between.later)
-    time = between.picture + 0.5 if as_frame else None  # no picture's own time, so outlines are softened
-    return Prediction(*shade(raster, earlier, later, weight, geometry, time))
+    return shade(raster, earlier, later, weight, geometry)[0]
 
 
 def reconstructed(prediction: Picture, residual: Picture) -> Picture:

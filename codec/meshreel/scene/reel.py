@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from meshreel.scene.camera import CameraPath
+from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.model import Mapping, Mesh
 from meshreel.scene.video import Av1Video, Sound, Timing, VideoFormat
 from meshreel.support.arrays import Ints
@@ -38,10 +39,8 @@ class ModelShot:
     mapping: Mapping
     borders: Borders
     picture_frames: Ints  # int32, rising, counted from the shot's start
-    pictures: Av1Video  # the key pictures, which are all of them where there are no residuals
-    residuals: tuple[
-        Av1Video, ...
-    ] = ()  # one a temporal layer: what each view picture adds to its prediction
+    pictures: LayeredPictures | Av1Video  # a video has the key pictures: all, where there are no residuals
+    residuals: tuple[Av1Video, ...] = ()  # one a temporal layer: what a view picture adds to its prediction
 
     @property
     def frame_count(self) -> int:

@@ -38,6 +38,10 @@ class Av1Video:
     count: int
     data: bytes
 
+    @property
+    def size_in_bytes(self) -> int:
+        return len(self.data)
+
 
 @dataclass(frozen=True)
 class VideoFormat:

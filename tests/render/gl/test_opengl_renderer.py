@@ -12,7 +12,7 @@ from true_scene import SHOTS, SIZE, source_frame, view_shot
 
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.render.cpu import CpuRenderer
 from meshreel.render.gl.link import shared_link
 from meshreel.render.gl.renderer import OpenGlRenderer, probe_opengl
@@ -37,7 +37,7 @@ def psnr(first, second):
 
 
 def both_renderers(shot):
-    pictures = TexturePictures(shot, SIZE)
+    pictures = texture_pictures(shot, SIZE)
     return CpuRenderer(shot, pictures, SIZE), OpenGlRenderer(shot, pictures, SIZE)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from meshreel.bitstream.obu import (
+from meshreel.bitstream.av1.obu import (
     TEMPORAL_DELIMITER,
     coded_size,
 )

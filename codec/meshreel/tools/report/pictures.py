@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.media.pictures import to_rgb
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot
@@ -59,7 +59,7 @@ def error_picture(source: Picture, decoded: Picture) -> Samples:
 
 def model_pictures(shot: ModelShot, video_format: VideoFormat) -> ModelPictures:
     frame_size = video_format.size.even()
-    textures = TexturePictures(shot, frame_size)
+    textures = texture_pictures(shot, frame_size)
     renderer = CpuRenderer(shot, textures, frame_size)
     shape = np.array([frame_size.width * float(video_format.sample_aspect), frame_size.height])
     size = Size(*np.ceil(shape * MODEL_SIDE / shape.max()).astype(int).tolist()).even()

@@ -11,7 +11,7 @@ import numpy as np
 
 from meshreel.bitstream import read_reel
 from meshreel.bitstream.reel_file import naming_file, reel_bytes
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.media.timing import Timeline
 from meshreel.render.cpu import CpuRenderer
 from meshreel.scene.reel import ModelShot, Reel
@@ -72,7 +72,7 @@ def export(
         reel = read_reel(data)
         number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
         frame_size = reel.format.size.even()
-        renderer = CpuRenderer(chosen, TexturePictures(chosen, frame_size), frame_size)
+        renderer = CpuRenderer(chosen, texture_pictures(chosen, frame_size), frame_size)
         far = background_faces(chosen.mesh)
         placement, kept = place(renderer.geometry, far), background | ~far
         if kind in MESH_FORMATS and not kept.any():

@@ -11,7 +11,7 @@ import cv2
 import numpy as np
 
 from meshreel.decoder.drawing import Decoder
-from meshreel.decoder.textures import TexturePictures
+from meshreel.decoder.textures import texture_pictures
 from meshreel.media.pictures import to_rgb
 from meshreel.metrics.reference import Reference
 from meshreel.render.cpu import CpuRenderer
@@ -45,7 +45,7 @@ class ShotViewer:
     def __init__(self, shot: ModelShot, start: int, video_format: VideoFormat) -> None:
         self.start, self._format = start, video_format
         frame_size = video_format.size.even()
-        self.renderer = CpuRenderer(shot, TexturePictures(shot, frame_size), frame_size)
+        self.renderer = CpuRenderer(shot, texture_pictures(shot, frame_size), frame_size)
         self._baking: Future[Baked] | None = None
 
     @property

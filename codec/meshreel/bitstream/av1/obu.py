@@ -16,6 +16,22 @@ HAS_SIZE = 2  # the only flag that an OBU's first byte may, and must, have
 MAX_SIZE_BYTES = 8
 MIN_PICTURE_BYTES = 3  # a unit's kind, its length, and a frame header
 SEQUENCE_HEADER_BYTES = 32  # more than is read of one
+CHOSEN_BY_FRAME = 2
+SRGB = 0x010D00  # primaries, transfer and matrix that only 4:4:4 may have
+
+
+class SequenceHeader(NamedTuple):
+    """What a frame header's syntax depends on."""
+
+    size: Size
+    superblock: int  # its side
+    warped_motion: bool
+    screen_content: int  # 0, 1 or CHOSEN_BY_FRAME
+    integer_mv: int  # the same
+    cdef: bool
+    restoration: bool
+    still: bool
+    self_contained: bool  # no tool makes a frame depend on others, beyond their samples and probabilities
 
 
 class Obu(NamedTuple):
@@ -48,7 +64,7 @@ def check_av1(video: Av1Video) -> None:
     for kind, payload, end in split_obus(video.data):
         if kind == SEQUENCE_HEADER:
             header = video.data[payload : min(end, payload + SEQUENCE_HEADER_BYTES)]
-            still = _check_sequence_header(_Bits(header), coded_size(video.size))
+            still = read_sequence_header(header, coded_size(video.size)).still
         elif kind in FRAME_STARTS:
             if still is None or payload == end:
                 raise FormatError("an AV1 frame is empty, or comes before the sequence header")
@@ -62,6 +78,14 @@ def check_av1(video: Av1Video) -> None:
     within("the count of hidden AV1 frames", hidden, 0, video.count)
 
 
+def make_obu(kind: int, payload: bytes) -> bytes:
+    length, head = len(payload), [kind << 3 | HAS_SIZE]
+    while length > 127:
+        head.append(length & 127 | 128)
+        length >>= 7
+    return bytes([*head, length]) + payload
+
+
 def _leb128(data: bytes, position: int) -> tuple[int, int]:
     value = 0
     for index, byte in enumerate(data[position : position + MAX_SIZE_BYTES]):
@@ -71,19 +95,25 @@ def _leb128(data: bytes, position: int) -> tuple[int, int]:
     raise FormatError("an AV1 unit has no valid length")
 
 
-class _Bits:
+class Bits:
     def __init__(self, data: bytes) -> None:
-        self._value, self._left = int.from_bytes(data, "big"), 8 * len(data)
+        self._data, self._position = data, 0
 
     def take(self, count: int) -> int:
-        self._left -= count
-        if self._left < 0:
-            raise FormatError("the AV1 sequence header is cut short")
-        return self._value >> self._left & (1 << count) - 1
+        start, self._position = self._position, self._position + count
+        if self._position > 8 * len(self._data):
+            raise FormatError("an AV1 header is cut short")
+        covering = int.from_bytes(self._data[start // 8 : (self._position + 7) // 8], "big")
+        return covering >> -self._position % 8 & (1 << count) - 1
+
+    def rest(self) -> bytes:
+        """Return what follows the current byte."""
+        return self._data[(self._position + 7) // 8 :]
 
 
-def _check_sequence_header(bits: _Bits, size: Size) -> bool:
-    """Follow section 5.5 of the AV1 specification. Return reduced_still_picture_header."""
+def read_sequence_header(payload: bytes, size: Size) -> SequenceHeader:
+    """Follow section 5.5 of the AV1 specification, and refuse any but 8-bit 4:2:0 pictures of `size`."""
+    bits = Bits(payload)
     profile, _, still = bits.take(3), bits.take(1), bits.take(1)
     if still:
         bits.take(5)  # seq_level_idx
@@ -93,13 +123,17 @@ def _check_sequence_header(bits: _Bits, size: Size) -> bool:
     width, height = bits.take(width_bits) + 1, bits.take(height_bits) + 1
     if (width, height) != size:
         raise FormatError(f"the AV1 pictures are {width}x{height}, not {size.width}x{size.height}")
-    _skip_tools(bits, bool(still))
+    header = _read_tools(bits, size, bool(still))
     if profile or bits.take(2):  # high_bitdepth, mono_chrome
         raise FormatError("the AV1 pictures are not 8-bit 4:2:0")
-    return bool(still)
+    if not header.self_contained:
+        return header
+    is_srgb = bits.take(1) and bits.take(24) == SRGB
+    bits.take(3)  # color_range, chroma_sample_position
+    return header._replace(self_contained=not (is_srgb or bits.take(2)))  # separate_uv_delta_q, film grain
 
 
-def _skip_operating_point(bits: _Bits) -> None:
+def _skip_operating_point(bits: Bits) -> None:
     timing_info, display_delay, more_points, layers = bits.take(1), bits.take(1), bits.take(5), bits.take(12)
     if timing_info or more_points or layers:
         raise FormatError("the AV1 stream has timing or layers of its own")
@@ -109,16 +143,29 @@ def _skip_operating_point(bits: _Bits) -> None:
         bits.take(4)
 
 
-def _skip_tools(bits: _Bits, still: bool) -> None:
-    if not still and bits.take(1):  # frame_id_numbers_present_flag
-        bits.take(7)
-    bits.take(3)  # superblock size and intra tools
+def _read_tools(bits: Bits, size: Size, still: bool) -> SequenceHeader:
+    frame_ids = not still and bits.take(1)
+    bits.take(7 * frame_ids)
+    superblock = 64 << bits.take(1)
+    bits.take(2)  # intra tools
+    warped_motion, order_hint, screen_content, integer_mv = 0, 0, CHOSEN_BY_FRAME, CHOSEN_BY_FRAME
     if not still:
-        bits.take(4)  # inter tools
+        warped_motion = bits.take(4) & 2  # of four inter tools
         order_hint = bits.take(1)
         bits.take(2 * order_hint)
-        screen_content = bits.take(1) or bits.take(1)  # chosen by frame, or forced
-        if screen_content and not bits.take(1):  # seq_choose_integer_mv
-            bits.take(1)
+        screen_content = CHOSEN_BY_FRAME if bits.take(1) else bits.take(1)
+        if screen_content and not bits.take(1):
+            integer_mv = bits.take(1)
         bits.take(3 * order_hint)
-    bits.take(3)  # superres, CDEF, restoration
+    superres, cdef, restoration = bits.take(1), bits.take(1), bits.take(1)
+    return SequenceHeader(
+        size=size,
+        superblock=superblock,
+        warped_motion=bool(warped_motion),
+        screen_content=screen_content,
+        integer_mv=integer_mv,
+        cdef=bool(cdef),
+        restoration=bool(restoration),
+        still=still,
+        self_contained=not (still or frame_ids or order_hint or superres),
+    )

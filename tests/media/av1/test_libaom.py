@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+from flat_scenes import noise, same
+from programs import missing
+
+from meshreel.media.av1 import aom, aom_search
+from meshreel.media.av1.aom import AomEncoder
+from meshreel.media.av1.aom_library import Control
+from meshreel.media.av1.aom_search import VARIABLE, find_libaom
+from meshreel.media.av1.dav1d import InjectingDecoder
+from meshreel.scene.video import Picture, Size
+from meshreel.support.errors import MeshreelError
+
+
+@pytest.fixture(scope="module")
+def library():
+    return find_libaom() or missing("libaom")
+
+
+def shifted(picture, pixels):
+    return Picture(
+        *(np.roll(plane, pixels // step, (0, 1)) for plane, step in zip(picture, (1, 2, 2), strict=True))
+    )
+
+
+@pytest.mark.parametrize("speed", [2, 3, 6])
+@pytest.mark.parametrize("size", [Size(2, 2), Size(66, 38), Size(130, 72)])
+def test_dav1d_gives_libaoms_pictures_through_six_generations(library, size, speed):
+    first = noise(0, size)
+    key = AomEncoder(library, size).code_key(first, 40, speed)
+    encoder, lineage, decoder = AomEncoder(library, size), [], None
+    for generation in range(6):
+        references = [noise(3 * generation + k, size) for k in range(3)]
+        # Moved, so that vectors reach over the edges of what we supply.
+        frame, expected = encoder.code(
+            shifted(references[generation % 3], 2), references, generation, 40, speed
+        )
+        lineage.append(frame)
+        if generation != 3:  # which the next must then decode blindly, for its probabilities
+            decoder = decoder or InjectingDecoder(size, encoder.sequence_header, key.frame)
+            assert same(decoder.decode(lineage, references), expected)
+    assert same(decoder.decode_key(key.frame), key.decoded)
+
+
+@pytest.mark.parametrize("reference", range(3))
+def test_each_reference_is_used(library, reference):
+    size = Size(64, 64)
+    references = [noise(seed, size) for seed in range(3)]
+    known, unknown = (
+        len(AomEncoder(library, size).code(picture, references, 0, 30, 3).frame.tiles)
+        for picture in (references[reference], noise(9, size))
+    )
+    assert 20 * known < unknown
+
+
+def test_a_failure_is_one_line(library):
+    with pytest.raises(MeshreelError, match=r"^libaom failed: [^\n]+$"):
+        AomEncoder(library, Size(16, 16)).code_key(noise(0, Size(16, 16)), 99, 3)
+
+
+@pytest.mark.parametrize("content", [None, b"no library"])
+def test_a_named_file_that_is_no_libaom_is_not_used(monkeypatch, tmp_path, content):
+    if content:
+        (tmp_path / "libaom.so").write_bytes(content)
+    monkeypatch.setenv(VARIABLE, str(tmp_path / "libaom.so"))
+    assert find_libaom() is None
+
+
+def test_a_library_that_ignores_references_fails_its_trial(library, monkeypatch):
+    assert aom_search._agrees_with_dav1d(library)
+    control = AomEncoder._control
+    monkeypatch.setattr(
+        aom.AomEncoder,
+        "_control",
+        lambda self, which, value: which == Control.SET_REFERENCE or control(self, which, value),
+    )
+    assert not aom_search._agrees_with_dav1d(library)
