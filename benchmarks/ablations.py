@@ -13,14 +13,15 @@ import numpy as np
 
 import meshreel
 from meshreel.encoder import pipeline as encoder
+from meshreel.encoder.coding import picture
+from meshreel.encoder.coding.update import LookAhead
 from meshreel.encoder.geometry import meshing
 from meshreel.encoder.geometry.shape import DOME_FROM, Shape
 from meshreel.encoder.presets import PRESETS
-from meshreel.encoder.rate import forecast, trials
-from meshreel.encoder.rate.configurations import ConfigSpace
-from meshreel.encoder.rate.trial_encoders import ModelTrialEncoder
+from meshreel.encoder.rate import methods, view_trials
 from meshreel.encoder.texture import fit
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS
+from meshreel.scene.model import Mesh, ViewMapping
 
 Switch = Callable[[], AbstractContextManager[object]]
 
@@ -42,19 +43,26 @@ def flat_mesher(footage, shape, preset) -> meshing.Mesher:
     return mesher
 
 
-def without_prediction() -> AbstractContextManager[object]:
-    allowed, first = ConfigSpace._allowed, ConfigSpace.first_views
-    return patch.multiple(
-        ConfigSpace,
-        _allowed=lambda self, config: config.key_count == config.pictures and allowed(self, config),
-        first_views=lambda self, layout: first(self, layout._replace(key_spacing=layout.spacing)),
-    )
+def without_update(geometry, dilation, pictures, *arguments, look_ahead=view_trials.look_ahead) -> LookAhead:
+    return replace(look_ahead(geometry, dilation, pictures, *arguments), targets=pictures)
 
 
-def without_solving(geometry, footage, pictures, *arguments, solve=fit.solve_pictures, **named) -> None:
+def equally_important(*arguments, look_ahead=view_trials.look_ahead) -> LookAhead:
+    plan = look_ahead(*arguments)
+    return replace(plan, importance=np.full_like(plan.importance, plan.importance.mean()))
+
+
+def empty_mesher(footage, shape, preset) -> meshing.Mesher:
+    """With no face the references are the parents as they are, as in any hierarchical AV1 coder."""
+    mesher, none = meshing.Mesher(footage, shape, preset), np.zeros((0, 3), np.int32)
+    mesher.mesh = lambda *_: Mesh(none, 1.0, none)
+    return mesher
+
+
+def without_solving(*arguments, from_grey=False, solve=fit.solve_pictures) -> None:
     """A view picture stays the frame that it was taken from. An atlas has no such start."""
-    if not hasattr(geometry.mapping, "depth_tolerance"):
-        solve(geometry, footage, pictures, *arguments, **named)
+    if not isinstance(arguments[0].mapping, ViewMapping):
+        solve(*arguments, from_grey=from_grey)
 
 
 UNREFINED = {name: replace(preset, refine_steps=0, polish_steps=0) for name, preset in PRESETS.items()}
@@ -65,14 +73,15 @@ ANALYSIS_SWITCHES: dict[str, Switch] = {
 }
 SWITCHES: dict[str, Switch] = ANALYSIS_SWITCHES | {
     "depth": partial(patch.object, fit, "Mesher", flat_mesher),
-    "views": partial(
-        patch.object, ModelTrialEncoder, "starts", lambda self, rd_lambda: [self.configs.first_atlas()]
-    ),
-    "prediction": without_prediction,
-    "update": partial(patch.object, trials, "prepared", lambda geometry, pictures, *_: pictures),
+    "mesh": partial(patch.object, fit, "Mesher", empty_mesher),
+    "libaom": partial(patch.object, methods, "find_libaom", lambda: None),
+    "update": partial(patch.object, view_trials, "look_ahead", without_update),
+    "importance": partial(patch.object, view_trials, "look_ahead", equally_important),
+    "filters": partial(patch.object, picture, "fitted_filter", lambda *_: None),
+    "dilation": partial(patch.object, view_trials, "choose_dilation", lambda *_: 0),
+    # These two act only with --textures.
     "least-squares": partial(patch.object, fit, "solve_pictures", without_solving),
     "warp-and-gain": partial(patch.object, fit, "EVERYTHING", np.arange(COLUMNS) < POSE_COLUMNS),
-    "outlines": partial(patch.object, forecast, "TOOLS", ()),
 }
 
 

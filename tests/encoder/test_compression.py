@@ -11,8 +11,8 @@ from benchmarks.ablations import ANALYSIS_SWITCHES, SWITCHES
 from meshreel_samples.clip import CubeClip
 
 CLIP = {"frames": 33, "size": (192, 144), "degrees": 30, "noise": 1}
-QUALITIES = 30, 50
-SHARE_OF_PLAIN = 0.66  # as measured. Restate it when the encoder improves, or the gain could be lost unseen.
+QUALITIES = 45, 65
+SHARE_OF_PLAIN = 0.52  # as measured. Restate it when the encoder improves, or the gain could be lost unseen.
 LEAST_SAVING = 0.01  # a tool that does nothing saves exactly 0
 
 
@@ -42,6 +42,11 @@ def steady(tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
+def flickering(tmp_path_factory):
+    return encoder_of(FlickeringClip(**CLIP), tmp_path_factory.mktemp("flickering"))
+
+
+@pytest.fixture(scope="module")
 def curve(steady):
     return [steady(quality=quality) for quality in QUALITIES]
 
@@ -54,23 +59,28 @@ def bytes_at(psnr, curve):
 
 
 def test_the_model_takes_its_stated_share_of_plains_bytes(steady, curve):
-    plain = [steady(mode="plain", quality=quality) for quality in (30, 50, 70)]
+    plain = [steady(mode="plain", quality=quality) for quality in (45, 65, 85)]
     share = math.sqrt(math.prod(one.bytes / bytes_at(one.psnr, plain) for one in curve))
     assert share == pytest.approx(SHARE_OF_PLAIN, rel=0.05)
 
 
-@pytest.mark.parametrize("tool", ["depth", "refinement", "least-squares", "prediction", "update", "outlines"])
+@pytest.mark.parametrize("tool", ["mesh", "depth", "libaom", "update", "importance", "dilation"])
 def test_a_tool_saves_bytes_at_equal_psnr(steady, curve, tool):
     without = steady(without=tool, quality=QUALITIES[-1])
     assert bytes_at(without.psnr, curve) < (1 - LEAST_SAVING) * without.bytes
 
 
 def test_views_beat_an_atlas_at_a_high_rate(steady):
-    views, atlas = (steady(without=tool, size=20_000) for tool in (None, "views"))
+    views, atlas = (steady(textures=textures, size=20_000) for textures in (None, 1))
     assert views.psnr > atlas.psnr + 1
 
 
-def test_the_gain_of_each_frame_follows_a_flicker(tmp_path):
-    encode = encoder_of(FlickeringClip(**CLIP), tmp_path)
-    followed, ignored = (encode(without=tool, textures=1, size=4000) for tool in (None, "warp-and-gain"))
-    assert followed.psnr > ignored.psnr + 3
+def test_least_squares_improves_the_frames_between_a_few_views(steady):
+    solved, taken = (steady(without=off, textures=3, size=6000) for off in (None, "least-squares"))
+    assert solved.psnr > taken.psnr + 0.1
+
+
+@pytest.mark.parametrize(("tool", "textures", "least_db"), [("warp-and-gain", 1, 3), ("filters", None, 1)])
+def test_a_tool_follows_a_flicker(flickering, tool, textures, least_db):
+    followed, ignored = (flickering(without=off, textures=textures, size=4000) for off in (None, tool))
+    assert followed.psnr > ignored.psnr + least_db

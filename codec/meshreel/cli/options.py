@@ -119,6 +119,9 @@ preset = click.option(
 _ENCODING = (
     click.option("--quality", type=Number(0, 100), metavar="0..100", help="Higher is better and larger."),
     click.option("--psnr", type=Number(1, 99), metavar="DB", help="Reach this PSNR in the fewest bytes."),
+    click.option(
+        "--vmaf", type=Number(1, 100), metavar="1..100", help="Reach this VMAF in the fewest bytes."
+    ),
     click.option("--size", type=ByteCount(), help="Stay within this many bytes, such as 30000 or 30k."),
     click.option(
         "--textures",
@@ -152,7 +155,7 @@ def encoding(command: Command) -> Command:
 
 
 def check_encoding(settings: dict[str, Any]) -> None:
-    targets = [f"--{name}" for name in ("quality", "psnr", "size") if settings[name] is not None]
+    targets = [f"--{name}" for name in ("quality", "psnr", "vmaf", "size") if settings[name] is not None]
     if len(targets) > 1:
         raise click.UsageError(f"{' and '.join(targets)} each set the rate: give only one")
     if settings["textures"] and settings["mode"] == "plain":

@@ -13,14 +13,18 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.presets import PRESETS, Preset
 from meshreel.encoder.rate.control import Part, RateControl
-from meshreel.encoder.rate.goal import make_goal
+from meshreel.encoder.rate.goal import Goal, LambdaGoal, make_goal
+from meshreel.encoder.rate.vmaf import check_measurable, code_to_vmaf
 from meshreel.encoder.report import EncodeReport, StageClock, encode_report
 from meshreel.encoder.settings import affordable_threads, check_settings
 from meshreel.encoder.shots import split_shots
+from meshreel.media.av1.aom_search import NO_LIBAOM, find_libaom
 from meshreel.media.pictures import pad_to_even, sample_count
 from meshreel.media.source import Source, open_source
+from meshreel.media.timing import Timeline
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
+from meshreel.metrics.quality import measure_quality
 from meshreel.scene.reel import EncoderFigures, Reel
 from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, check_output, write_whole
@@ -38,6 +42,7 @@ def encode(
     *,
     quality: float | None = None,
     psnr: float | None = None,
+    vmaf: float | None = None,
     size: int | None = None,
     textures: int | None = None,
     mode: Literal["auto", "model", "plain"] = "auto",
@@ -52,11 +57,11 @@ def encode(
 ) -> EncodeReport:
     """Encode a video file or a folder of frames.
 
-    Give at most one of `quality` (0 to 100), `psnr` (a floor, in dB) and `size` (a ceiling, in bytes).
-    `textures` fixes the count of texture pictures in each modelled shot. `max_size` scales larger frames
-    down to that many pixels on their longer side.
+    Give at most one of `quality` (0 to 100), `psnr` (a floor, in dB), `vmaf` (a floor, up to 100) and
+    `size` (a ceiling, in bytes). `textures` fixes the count of texture pictures in each modelled shot.
+    `max_size` scales larger frames down to that many pixels on their longer side.
     """
-    check_settings(quality, psnr, size, textures, mode, preset)
+    check_settings(quality, psnr, vmaf, size, textures, mode, preset)
     check_output(destination, overwrite=overwrite, inputs=[source])
     clock = StageClock(progress)
     with (
@@ -69,26 +74,43 @@ def encode(
             video.format.size.even(),
             video.frame_count,
             shown=video.format.size,
+            frame_rate=float(Timeline(video.timing).mean_rate),
         )
         reel = Reel(video.format, video.timing, (), EncoderFigures(jpeg_size(video), 0.0), video.sound)
         goal = make_goal(
             quality, psnr, size, len(footage) * sample_count(video.format.size), header_bytes(reel)
         )
+        if vmaf is not None:
+            check_measurable(video.format.size)
         effort = PRESETS[preset]
         parts = (
             [Part(footage, None)] if mode == "plain" else _analyse(video, footage, effort, mode, cache, clock)
         )
-        # Rate control runs the texture and coding stages, as often as the goal needs.
-        coded = RateControl(goal, effort, textures, clock).code(parts, mode == "auto")
-        shots, reasons = zip(*coded, strict=True)
-        reel = _verified(replace(reel, shots=shots), video, clock)
+
+        def coded(goal: Goal) -> tuple[Reel, tuple[str, ...]]:
+            """Rate control runs the texture and coding stages, as often as the goal needs."""
+            control = RateControl(goal, effort, textures, clock)
+            shots, reasons = zip(*control.code(parts, mode == "auto"), strict=True)
+            return replace(reel, shots=shots), reasons
+
+        if vmaf is None:
+            (reel, reasons), reached = coded(goal), None
+        else:
+            (reel, reasons), reached = code_to_vmaf(
+                vmaf,
+                lambda rd_lambda: coded(LambdaGoal(rd_lambda)),
+                lambda made: _vmaf(made[0], video, clock),
+            )
+        reel = _verified(reel, video, clock)
         data = write_reel(reel)
         if size is not None and len(data) > size:
             raise RateError(f"{size} bytes cannot hold this video: the smallest file found takes {len(data)}")
         if psnr is not None and reel.figures.psnr < psnr:
             raise RateError(f"these settings reach {reel.figures.psnr:.2f} dB, short of {psnr:g} dB")
         write_whole(destination, data, overwrite=overwrite, inputs=[source])
-        return encode_report(reel, len(data), reasons, video.notices, clock.stop())
+        lacking = textures != 1 and any(part.shape for part in parts) and not find_libaom()
+        notices = video.notices + (NO_LIBAOM,) * lacking
+        return encode_report(reel, len(data), reached, reasons, notices, clock.stop())
 
 
 def _analyse(
@@ -122,6 +144,11 @@ def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Pro
         return Finding(frames, None, str(error))
     finally:
         release_freed_memory()
+
+
+def _vmaf(reel: Reel, video: Source, progress: Progress) -> float:
+    decoded = reported(Decoder(reel, "cpu").pictures(), "measure", video.frame_count, progress)
+    return measure_quality(video, decoded).vmaf or 0.0
 
 
 def _verified(reel: Reel, video: Source, progress: Progress) -> Reel:

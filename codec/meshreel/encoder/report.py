@@ -32,10 +32,16 @@ class EncodeReport:
     shots: tuple[ShotReport, ...]
     notices: tuple[str, ...]
     stage_seconds: dict[str, float]
+    vmaf: float | None = None  # measured only where one was asked for
 
 
 def encode_report(
-    reel: Reel, size: int, reasons: tuple[str, ...], notices: tuple[str, ...], seconds: dict[str, float]
+    reel: Reel,
+    size: int,
+    vmaf: float | None,
+    reasons: tuple[str, ...],
+    notices: tuple[str, ...],
+    seconds: dict[str, float],
 ) -> EncodeReport:
     shots, start = [], 0
     for shot, reason in zip(reel.shots, reasons, strict=True):
@@ -59,6 +65,7 @@ def encode_report(
         shots=tuple(shots),
         notices=notices,
         stage_seconds=seconds,
+        vmaf=vmaf,
     )
 
 

@@ -16,12 +16,19 @@ def affordable_threads(size: Size) -> int:
 
 
 def check_settings(
-    quality: float | None, psnr: float | None, size: int | None, textures: int | None, mode: str, preset: str
+    quality: float | None,
+    psnr: float | None,
+    vmaf: float | None,
+    size: int | None,
+    textures: int | None,
+    mode: str,
+    preset: str,
 ) -> None:
     rules = {
-        "give at most one of quality, psnr and size": [quality, psnr, size].count(None) >= 2,
+        "give at most one of quality, psnr, vmaf and size": [quality, psnr, vmaf, size].count(None) >= 3,
         "quality runs from 0 to 100": quality is None or 0 <= quality <= 100,
         "psnr runs from 0 to 100 dB": psnr is None or 0 < psnr <= 100,
+        "vmaf runs from 0 to 100": vmaf is None or 0 < vmaf <= 100,
         "size must be at least 1 byte": size is None or size >= 1,
         "textures must be at least 1": textures is None or textures >= 1,
         "a plain shot has no textures": textures is None or mode != "plain",

@@ -80,8 +80,12 @@ def measure_quality(source: Source, decoded: Iterable[Picture]) -> Quality:
     return Quality(psnr.pooled, psnr.worst, fmean(ssims), vmaf)
 
 
+def has_vmaf(size: Size) -> bool:
+    return "libvmaf" in av.filter.filters_available and min(size) >= SMALLEST_VMAF_SIDE
+
+
 def _vmaf_meter(source: Source, log: Path) -> Iterator[_Meter]:
-    if "libvmaf" in av.filter.filters_available and min(source.format.size) >= SMALLEST_VMAF_SIDE:
+    if has_vmaf(source.format.size):
         stride = source.frame_count // VMAF_FRAMES | 1  # odd, or it would favour the frames coded best
         options = {"n_subsample": str(stride), "n_threads": str(thread_count())}
         yield _Meter("libvmaf", source.format.size, log_fmt="json", log_path=str(log), **options)

@@ -3,7 +3,15 @@ from depth import thorough
 
 import meshreel
 from meshreel.bitstream import read_reel
+from meshreel.decoder.drawing import Decoder
+from meshreel.encoder.rate import control
+from meshreel.encoder.rate.curve import Curve, Range
+from meshreel.encoder.rate.goal import Point, SizeGoal
+from meshreel.encoder.rate.vmaf import code_to_vmaf
 from meshreel.encoder.texture import atlas
+from meshreel.media.source import open_source
+from meshreel.metrics.quality import measure_quality
+from meshreel_samples.clip import CubeClip
 
 pytestmark = pytest.mark.usefixtures("light_effort")
 
@@ -25,13 +33,47 @@ def test_a_size_is_filled_to_within_five_percent(sized, mode):
 
 def test_auto_does_as_well_as_the_better_mode(sized):
     _, reports = sized
-    assert reports["auto"].psnr >= max(reports["model"].psnr, reports["plain"].psnr) - 0.1
+    assert reports["auto"].psnr >= max(reports["model"].psnr, reports["plain"].psnr) - 0.15  # 3% of the bytes
 
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("psnr", [thorough(25), 33, thorough(42)])
 def test_a_psnr_is_met_and_barely_passed(encode_cube, mode, psnr):
     assert psnr <= encode_cube(psnr=psnr, mode=mode).psnr <= psnr + 0.3
+
+
+@pytest.mark.parametrize(("mode", "vmaf"), [("model", 85), thorough("plain", 85), thorough("auto", 40)])
+def test_a_vmaf_is_met_and_barely_passed(encode_cube, mode, vmaf):
+    report = encode_cube(vmaf=vmaf, mode=mode)
+    with open_source(encode_cube.source) as source:
+        decoded = Decoder(read_reel(encode_cube.reel.read_bytes())).pictures()
+        assert measure_quality(source, decoded).vmaf == report.vmaf
+    assert vmaf <= report.vmaf <= vmaf + 1
+
+
+def test_a_vmaf_out_of_reach_is_refused():
+    with pytest.raises(meshreel.RateError, match=r"reach a VMAF of 97\.0, short of 99"):
+        code_to_vmaf(99, lambda rd_lambda: rd_lambda, lambda rd_lambda: min(97, 100 - rd_lambda**0.4))
+
+
+def test_a_vmaf_of_tiny_frames_is_refused(tmp_path):
+    CubeClip(frames=3, size=(32, 24)).write(tmp_path / "tiny.y4m")
+    with pytest.raises(meshreel.RateError, match="33 pixels a side"):
+        meshreel.encode(tmp_path / "tiny.y4m", tmp_path / "tiny.reel", vmaf=80)
+
+
+@pytest.mark.parametrize(("plain_bytes", "kept"), [(0.99, True), (0.93, False)])
+def test_auto_drops_the_model_only_to_save_over_three_percent(encode_cube, monkeypatch, plain_bytes, kept):
+    monkeypatch.setattr(control, "bytes_ratio", lambda *_: plain_bytes)
+    (shot,) = encode_cube(quality=50).shots
+    assert shot.modelled == kept
+    assert ("--mode model keeps" in shot.reason) != kept
+
+
+def test_bytes_are_compared_at_equal_error():
+    model = Curve(0, Point(1000, 8e6), Point(1000, 8e6), 1, Range(-9, 9))
+    plain = Curve(0, Point(1800, 4e6), Point(1800, 4e6), 1, Range(-9, 9))  # 900 bytes at the model's error
+    assert control.bytes_ratio(plain, model, SizeGoal(1000)) == pytest.approx(0.9, abs=0.01)
 
 
 def test_a_higher_quality_is_larger_and_better(encode_cube):

@@ -1,90 +1,107 @@
-"""Coding view pictures layer by layer, each as a residual to what its decoded parents predict."""
+"""Which pictures predict which."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
-from meshreel.encoder.texture.update import with_descendants
-from meshreel.media.av1.dav1d import decode_av1
-from meshreel.media.av1.svt import encode_av1_evenly
-from meshreel.media.spool import PictureSpool
+from meshreel.bitstream.limits import MAX_CHAIN, MAX_GENERATIONS
+from meshreel.encoder.geometry.reference_views import travel
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.predict import geometry_of_pictures, predict, reconstructed, residual_for
-from meshreel.render.textures import TextureCache
-from meshreel.scene.temporal_layers import Between, key_pictures, temporal_layers
-from meshreel.scene.video import Av1Video, Picture
-from meshreel.support.threads import parallel_map
+from meshreel.scene.camera import Cameras
+from meshreel.scene.layered import by_layer, find_gaps, gaps
+from meshreel.support.arrays import Floats
 
-# AV1's quantiser steps at some of its indices, in sample values.
-QINDICES, STEPS = (
-    [1, 32, 64, 96, 128, 160, 192, 224, 255],
-    np.array([8, 39, 71, 106, 176, 305, 550, 1007, 1828]) / 8,
+BASE_TRAVEL = 0.7  # from one base picture to the next, at most: 40 degrees of orbit
+BASE_PICTURES = 1 << MAX_GENERATIONS  # the same, in pictures
+REVISIT = (
+    1.5  # an earlier view helps a base picture if it is within this many times the previous one's distance
 )
-LAMBDA_PER_STEP_SQUARED = 0.06
-LAYER_GROWTH = 1.8
-KEY_FACTOR = 1.4
 
 
-class CodedPictures(NamedTuple):
-    keys: Av1Video
-    residuals: tuple[Av1Video, ...]
-    decoded: Sequence[Picture]
+@dataclass(frozen=True)
+class Hierarchy:
+    layers: tuple[int, ...]  # of each picture
+    sources: Mapping[int, tuple[int, ...]] = field(default_factory=dict)  # of base pictures that are no keys
+
+    @staticmethod
+    def along(geometry: ShotGeometry) -> "Hierarchy":
+        """Base pictures follow the camera, each predicted from the last. Each layer halves every gap."""
+        frames, cameras = geometry.picture_frames, geometry.cameras
+        count = len(frames)
+        progress = np.cumsum(
+            np.maximum(np.diff(travel(cameras)[frames], prepend=0) / BASE_TRAVEL, 1 / BASE_PICTURES)
+        )
+        stops = np.linspace(progress[0], progress[-1], max(math.ceil(progress[-1] - progress[0]), 1) + 1)
+        base = np.unique(np.interp(stops, progress, np.arange(count)).round().astype(int)).tolist()
+        layers = dict.fromkeys(base, 0)
+        while open_gaps := gaps(list(layers), count):
+            layers |= dict.fromkeys(((a + b) // 2 for a, b in open_gaps), max(layers.values()) + 1)
+        places = _places(cameras)[frames]
+        sources = {
+            number: _sources(places, number, base[:index]) for index, number in enumerate(base) if index
+        }
+        return Hierarchy(tuple(layers[number] for number in range(count)), sources).with_keys(
+            base[::MAX_CHAIN]
+        )
+
+    def __len__(self) -> int:
+        return len(self.layers)
+
+    @cached_property
+    def members(self) -> list[list[int]]:
+        return by_layer(self.layers)
+
+    @cached_property
+    def gaps(self) -> list[tuple[int, int]]:
+        return find_gaps(self.layers)
+
+    @property
+    def keys(self) -> list[int]:
+        return [number for number in self.members[0] if number not in self.sources]
+
+    def parents(self, number: int) -> tuple[int, ...]:
+        """Return the parents that a picture has if all others are coded."""
+        if not self.layers[number]:
+            return self.sources.get(number, ())
+        return tuple(end for end in self.gaps[number] if 0 <= end < len(self))
+
+    def line_of(self, number: int) -> set[int]:
+        """Return a picture with its ancestors, as far as the base layer."""
+        found, newest = {number}, {number}
+        while newest := {parent for one in newest if self.layers[one] for parent in self.gaps[one]} - found:
+            found |= newest
+        return found
+
+    def with_keys(self, more: Sequence[int]) -> "Hierarchy":
+        """No picture is predicted across a key picture."""
+        sources, key = {}, 0
+        for number in self.members[0]:
+            if number in more or number not in self.sources:
+                key = number
+            else:
+                sources[number] = tuple(source for source in self.sources[number] if source >= key)
+        return replace(self, sources=sources)
+
+    def depth_first(self, gap: tuple[int, int]) -> Iterator[int]:
+        """Yield the pictures inside a gap, each before those that it predicts."""
+        if inside := range(gap[0] + 1, gap[1]):
+            number = min(inside, key=self.layers.__getitem__)
+            yield number
+            yield from self.depth_first((gap[0], number))
+            yield from self.depth_first((number, gap[1]))
 
 
-def quantiser_steps(geometry: ShotGeometry, key_count: int, rd_lambda: float) -> list[float]:
-    """Return the step for the key pictures, then each layer's. An error lives on in descendants."""
-    count = len(geometry.picture_frames)
-    pixels_a_texel = (
-        len(geometry.cameras) * np.prod(geometry.frame_size) / (count * np.prod(geometry.picture_size))
-    )
-    known = np.cumsum([key_count, *map(len, temporal_layers(count, key_count))])
-    weights = pixels_a_texel * LAYER_GROWTH ** np.log2(max(count - 1, 1) / np.maximum(known - 1, 1))
-    weights[0] *= KEY_FACTOR
-    return np.sqrt(rd_lambda / weights / LAMBDA_PER_STEP_SQUARED).tolist()
+def _places(cameras: Cameras) -> Floats:
+    """Return where each camera stands and what it looks at, so that near rows mean like views."""
+    return np.hstack([cameras.centres, cameras.centres + cameras.camera_from_world[:, 2, :3]])
 
 
-def lambda_range(geometry: ShotGeometry, key_count: int) -> tuple[float, float]:
-    """Return the λs at which every quantiser is at its coarsest, and at its finest."""
-    steps = quantiser_steps(geometry, key_count, 1.0)
-    return float(STEPS[-1] / min(steps)) ** 2, float(STEPS[0] / max(steps)) ** 2
-
-
-def qindex_of(step: float) -> int:
-    return round(np.interp(np.log(step), np.log(STEPS), QINDICES))
-
-
-def prepared(
-    geometry: ShotGeometry, pictures: Sequence[Picture], key_count: int, rd_lambda: float
-) -> Sequence[Picture]:
-    """Return the pictures to aim for."""
-    layers, steps = temporal_layers(len(pictures), key_count), quantiser_steps(geometry, key_count, rd_lambda)
-    return (
-        with_descendants(geometry_of_pictures(geometry), pictures, layers, steps[1:]) if layers else pictures
-    )
-
-
-def code_layers(
-    geometry: ShotGeometry, pictures: Sequence[Picture], key_count: int, rd_lambda: float, preset: int
-) -> CodedPictures:
-    """`rd_lambda` is the squared error in the frames that a bit is worth."""
-    own_geometry, keys = geometry_of_pictures(geometry), key_pictures(len(pictures), key_count)
-    first, *others = map(qindex_of, quantiser_steps(geometry, key_count, rd_lambda))
-    video = encode_av1_evenly((pictures[index] for index in keys), first, preset)
-    decoded = PictureSpool(geometry.picture_size, pictures)
-    for index, picture in zip(keys, decode_av1(video), strict=True):
-        decoded[index] = picture
-
-    textures = TextureCache(own_geometry)
-
-    def residual_of(between: Between) -> Picture:
-        prediction = predict(own_geometry, between, decoded, textures).picture
-        decoded[between.picture] = prediction
-        return residual_for(prediction, pictures[between.picture])
-
-    residuals = []
-    for layer, qindex in zip(temporal_layers(len(pictures), key_count), others, strict=True):
-        residuals.append(encode_av1_evenly(parallel_map(residual_of, layer), qindex, preset))
-        for between, residual in zip(layer, decode_av1(residuals[-1]), strict=True):
-            decoded[between.picture] = reconstructed(decoded[between.picture], residual)
-    return CodedPictures(video, tuple(residuals), decoded)
+def _sources(places: Floats, number: int, before: list[int]) -> tuple[int, ...]:
+    """The end of a full turn, or a second look, is also predicted from the first."""
+    *distances, previous = np.linalg.norm(places[before] - places[number], axis=1)
+    if distances and min(distances) < REVISIT * previous:
+        return before[-1], before[int(np.argmin(distances))]
+    return (before[-1],)

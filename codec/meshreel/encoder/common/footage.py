@@ -1,6 +1,6 @@
 """The frames of one shot, as the analysis stages read them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from meshreel.media.pictures import crop
@@ -9,25 +9,26 @@ from meshreel.scene.video import Picture, Size
 
 
 @dataclass(frozen=True)
-class Footage:
-    """Random access to frames `start` to `start + count` of a clip. Safe to read from any thread."""
+class Footage(Sequence[Picture]):
+    """Random access to frames `start` to `start + frame_count` of a clip. Safe to read from any thread."""
 
     read: Callable[[int], Picture]
     size: Size  # even
-    count: int
+    frame_count: int
     start: int = 0
     shown: Size | None = None  # the true size, where that is odd
+    frame_rate: float = 30.0
 
     def __len__(self) -> int:
-        return self.count
+        return self.frame_count
 
-    def __getitem__(self, frame: int) -> Picture:
-        if not 0 <= frame < self.count:
+    def __getitem__(self, frame: int) -> Picture:  # type: ignore[override]
+        if not 0 <= frame < self.frame_count:
             raise IndexError(frame)
         return self.read(self.start + int(frame))
 
     def excerpt(self, start: int, stop: int) -> "Footage":
-        return replace(self, count=stop - start, start=self.start + start)
+        return replace(self, frame_count=stop - start, start=self.start + start)
 
     def error(self, frame: int, picture: Picture) -> float:
         """Return the squared error of a picture in place of a frame, over all samples that will show."""

@@ -64,7 +64,7 @@ def quantized_path(fits: list[FrameFit], rd_lambda: float, free: Floats) -> Came
         upper = _upper_factor(fit.hessian, floor, order)
         wanted = _change_between(Camera(pose, focal, warp_gain), fit.camera)[order]
         wanted += np.linalg.solve(upper.T @ upper, fit.pull[order])
-        codes[frame, order] = _round_in_turn(
+        codes[frame, order] = round_in_turn(
             wanted, upper, steps[order], guess[order], rd_lambda if frame else 0
         )
         change = codes[frame] * steps.astype(float)
@@ -89,7 +89,7 @@ def _change_between(start: Camera, end: Camera) -> Floats:
     )
 
 
-def _round_in_turn(wanted: Floats, upper: Floats, steps: Floats, guess: Floats, rd_lambda: float) -> Ints:
+def round_in_turn(wanted: Floats, upper: Floats, steps: Floats, guess: Floats, rd_lambda: float) -> Ints:
     """Babai's rounding, which leans towards the `guess` that costs fewest bits."""
     codes, misses = np.zeros(len(wanted), int), np.zeros(len(wanted))
     for k in reversed(range(len(wanted))):

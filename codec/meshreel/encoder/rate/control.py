@@ -1,5 +1,6 @@
 """From analysed shots to coded ones that meet the goal."""
 
+import math
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -7,17 +8,20 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve
-from meshreel.encoder.rate.final_pass import control_rate, total
+from meshreel.encoder.rate.final_pass import aimed_size, control_rate, total
 from meshreel.encoder.rate.goal import Goal, LambdaGoal, lambda_for, share_of
+from meshreel.encoder.rate.methods import model_method, plain_method
 from meshreel.encoder.rate.search import ShotSearch, settle
-from meshreel.encoder.rate.trial_encoders import ModelTrialEncoder, PlainTrialEncoder
 from meshreel.encoder.rate.trials import Coded, TrialEncode
 from meshreel.scene.reel import Shot
 from meshreel.support.memory import release_freed_memory
 from meshreel.support.progress import Progress
 
-CLOSE_CALL = 1.2  # within this, a curve may mislead, so plain is landed on the goal before it is refused
-PLAIN_IS_SMALLER = "AV1 alone is smaller at this quality"
+# Plain AV1's bytes over the model's, at equal error:
+PLAIN_WINS = 0.97  # a model is worth having in itself
+CLOSE_CALL = 1.08  # below this a curve may mislead, so plain is landed on the goal before it is refused
+HOPELESS = 1.6  # at SVT-AV1's quick settings, which are up to a third behind the final ones
+PLAIN_IS_SMALLER = "AV1 alone is smaller at this quality; --mode model keeps the model"
 
 
 @dataclass(frozen=True)
@@ -54,36 +58,35 @@ class RateControl:
         if may_go_plain and any(part.shape for part in parts):
             choices = self._plain_where_smaller(choices, rd_lambda)
         coded = self._landed(choices, self.goal)
-        if not self._met(coded) and may_go_plain and any(choice.part.shape for choice in choices):
-            return self.code(
-                [Part(part.footage, None, part.reason or PLAIN_IS_SMALLER) for part in parts], False
-            )
         for _ in range(4):
             if self._met(coded):
                 break
-            # The quantisers ran out of range, so the configurations themselves must change.
+            # The quantisers ran out of range, so the densities themselves must change.
             assert not isinstance(self.goal, LambdaGoal)
             rd_lambda *= 6 if self.goal.excess(total(coded)) > 0 else 1 / 6
             settle([choice.search for choice in choices], LambdaGoal(rd_lambda), self.progress)
             choices = [self._finish(choice.part, choice.search, rd_lambda) for choice in choices]
             coded = self._landed(choices, self.goal)
+        if not self._met(coded) and may_go_plain and any(choice.part.shape for choice in choices):
+            return self.code(
+                [Part(part.footage, None, part.reason or PLAIN_IS_SMALLER) for part in parts], False
+            )
         return [(one.shot, choice.part.reason) for one, choice in zip(coded, choices, strict=True)]
 
     def _search(self, part: Part) -> ShotSearch:
         if part.shape is None:
-            return ShotSearch(PlainTrialEncoder(part.footage), self.preset)
-        return ShotSearch(
-            ModelTrialEncoder(part.footage, part.shape, self.textures, self.preset), self.preset
-        )
+            return ShotSearch(plain_method(part.footage, self.preset))
+        return ShotSearch(model_method(part.footage, part.shape, self.textures, self.preset, self.progress))
 
     def _finish(self, part: Part, search: ShotSearch, rd_lambda: float) -> _Choice:
         self.progress("texture" if part.shape else "code", 0, 0)
-        config = search.best_config(rd_lambda) if search.trials else search.encoder.starts(rd_lambda)[0]
-        trial = search.encoder.trial(config, rd_lambda, True)
-        log_rate = (
-            search.best_curve(rd_lambda).best_log_rate(rd_lambda) if search.trials else trial.guess(rd_lambda)
-        )
-        coded = trial.code(log_rate, self.preset.av1)
+        trial = search.method.trial(search.best_density(rd_lambda), rd_lambda, True)
+        if search.trials:
+            curve = search.best_curve(rd_lambda)
+            log_rate = curve.best_log_rate(rd_lambda)
+            coded = trial.code(log_rate, aimed_size(self.goal, curve, log_rate))
+        else:
+            coded = trial.code(trial.guess(rd_lambda))
         release_freed_memory()
         return _Choice(part, search, None if isinstance(self.goal, LambdaGoal) else trial, coded)
 
@@ -107,34 +110,46 @@ class RateControl:
 
     def _coded_at(self, part: Part, rd_lambda: float) -> _Choice:
         search = self._search(part)
-        if self.preset.trials or not isinstance(self.goal, LambdaGoal):
+        if search.may_shrink(rd_lambda) or not isinstance(self.goal, LambdaGoal):
             settle([search], LambdaGoal(rd_lambda), self.progress)
         return self._finish(part, search, rd_lambda)
 
     def _cheaper(self, model: _Choice, goal: Goal, rd_lambda: float) -> _Choice:
         """Compare a modelled shot with plain AV1, where each meets the shot's own `goal`."""
 
-        def cost(curve: Curve) -> float:
-            return curve.best(lambda_for(goal, curve.best)).cost(rd_lambda)
+        def ratio(plain: Curve) -> float:
+            return bytes_ratio(plain, model.coded.curve, goal)
 
         part = Part(model.part.footage, None, PLAIN_IS_SMALLER)
-        search = self._search(part)
+        # The rival is coded at an ordinary effort. Only one that wins is worth a plain shot's.
+        search = ShotSearch(plain_method(part.footage, replace(self.preset, plain_av1=self.preset.av1)))
         plain_lambda = settle([search], goal, self.progress, rd_lambda)
-        # Trials cannot settle this: their quick AV1 settings can be over 1 dB behind the final ones.
+        if ratio(search.best_curve(plain_lambda)) > HOPELESS:
+            return model
         plain = self._finish(part, search, plain_lambda)
-        if cost(plain.coded.curve) < CLOSE_CALL * cost(model.coded.curve):
+        if ratio(plain.coded.curve) < CLOSE_CALL:
             plain = replace(plain, coded=self._landed([plain], goal)[0])
-        return min(plain, model, key=lambda choice: cost(choice.coded.curve))
+        if ratio(plain.coded.curve) >= PLAIN_WINS:
+            return model
+        search.method = plain_method(part.footage, self.preset)
+        return plain if self.preset.plain_av1 == self.preset.av1 else self._finish(part, search, plain_lambda)
 
     def _landed(self, choices: list[_Choice], goal: Goal) -> list[Coded]:
         coded = [choice.coded for choice in choices]
         if isinstance(goal, LambdaGoal):
             return coded
         trials = [choice.trial for choice in choices if choice.trial]
-        return control_rate(trials, coded, goal, self.preset.av1, self.progress)
+        return control_rate(trials, coded, goal, self.progress)
 
     def _met(self, coded: list[Coded]) -> bool:
         return isinstance(self.goal, LambdaGoal) or self.goal.allows(total(coded))
+
+
+def bytes_ratio(one: Curve, other: Curve, goal: Goal) -> float:
+    """Return the bytes of one coding over another's at equal error, where each meets the goal."""
+    rd_lambda = lambda_for(goal, other.best)
+    point, base = one.best(lambda_for(goal, one.best)), other.best(rd_lambda)
+    return math.exp(min((point.cost(rd_lambda) - base.cost(rd_lambda)) / (8 * rd_lambda * base.bytes), 10))
 
 
 def _joined(parts: list[Part]) -> list[Part]:

@@ -5,7 +5,8 @@ from itertools import islice
 
 import numpy as np
 
-from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, lambda_for
+from meshreel.encoder.rate.curve import Curve
+from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Goal, Point, SizeGoal, lambda_for
 from meshreel.encoder.rate.trials import Coded, TrialEncode
 from meshreel.support.progress import Progress
 
@@ -16,15 +17,18 @@ def total(coded: list[Coded]) -> Point:
     return sum((one.curve.measured for one in coded), NOTHING)
 
 
+def aimed_size(goal: Goal, curve: Curve, log_rate: float) -> float | None:
+    return curve.at(log_rate).bytes if isinstance(goal, SizeGoal) else None
+
+
 def control_rate(
     trials: list[TrialEncode],
     first: list[Coded],
     goal: SizeGoal | ErrorGoal,
-    av1_preset: int,
     progress: Progress,
 ) -> list[Coded]:
     """Return the best coding that the goal allows or, where there is none, the nearest."""
-    tried = [first, *islice(_passes(trials, first, goal, av1_preset, progress), MOST_PASSES)]
+    tried = [first, *islice(_passes(trials, first, goal, progress), MOST_PASSES)]
     allowed = [coded for coded in tried if goal.allows(total(coded))]
     if not allowed:
         return min(tried, key=lambda coded: abs(goal.excess(total(coded))))
@@ -35,32 +39,32 @@ def _passes(
     trials: list[TrialEncode],
     latest: list[Coded],
     goal: SizeGoal | ErrorGoal,
-    preset: int,
     progress: Progress,
 ) -> Iterator[list[Coded]]:
     """Yield codings until one settles, or the quantisers can move no further."""
-    rd_lambda = lambda_for(
-        goal, lambda rd_lambda: sum((one.curve.best(rd_lambda) for one in latest), NOTHING)
-    )
-    aimed, offset = np.array([one.curve.best_log_rate(rd_lambda) for one in latest]), 0.0
+    curves = [one.curve for one in latest]
+    rd_lambda = lambda_for(goal, lambda rd_lambda: sum((curve.best(rd_lambda) for curve in curves), NOTHING))
+    aimed, offset = np.array([curve.best_log_rate(rd_lambda) for curve in curves]), 0.0
+    asked = [curve.log_rate for curve in curves]
     offsets: list[tuple[float, float]] = []  # from the aimed log rate, with the excess that each gave
     if len(latest) == 1:
-        offsets.append((latest[0].curve.log_rate - aimed[0], goal.excess(total(latest))))
+        offsets.append((asked[0] - aimed[0], goal.excess(total(latest))))
     while not goal.settled(total(latest)):
-        wanted = [one.curve.range.clip(aim + offset) for one, aim in zip(latest, aimed, strict=True)]
-        if wanted == [one.curve.log_rate for one in latest]:
+        wanted = [curve.range.clip(aim + offset) for curve, aim in zip(curves, aimed, strict=True)]
+        if wanted == asked:
             return
         progress("code", len(offsets), 0)
         latest = [
-            before if before.curve.log_rate == log_rate else trial.code(log_rate, preset)
-            for trial, before, log_rate in zip(trials, latest, wanted, strict=True)
+            before if old == new else trial.code(new, aimed_size(goal, curve, new))
+            for trial, curve, before, old, new in zip(trials, curves, latest, asked, wanted, strict=True)
         ]
+        asked = wanted
         yield latest
         offsets.append((offset, goal.excess(total(latest))))
-        offset = _next_offset(offsets)
+        offset = next_offset(offsets)
 
 
-def _next_offset(offsets: list[tuple[float, float]]) -> float:
+def next_offset(offsets: list[tuple[float, float]]) -> float:
     """Take a secant step. Once the aim is bracketed, stay well inside the tightest bracket."""
     brackets = [(under, over) for under in offsets for over in offsets if under[1] < 0 <= over[1]]
     if brackets:

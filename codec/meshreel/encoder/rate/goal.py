@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from meshreel.metrics.psnr import PEAK
 from meshreel.support.errors import RateError
 
-DEFAULT_QUALITY = 40
+DEFAULT_QUALITY = 72
 COARSEST_QUALITY_LAMBDA, FINEST_QUALITY_LAMBDA = 1e5, 10.0  # at quality 0 and 100
 LEAST_LAMBDA, GREATEST_LAMBDA = 0.1, 1e9
 SIZE_AIM, SIZE_FILL = 0.978, 0.952

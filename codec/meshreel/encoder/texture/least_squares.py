@@ -18,7 +18,7 @@ from meshreel.render.mapping import ShotGeometry
 from meshreel.render.postprocess import postprocess
 from meshreel.scene.camera import WarpGain
 from meshreel.scene.model import AtlasMapping
-from meshreel.scene.video import Picture, Size
+from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats
 from meshreel.support.threads import parallel_map
 
@@ -27,10 +27,6 @@ OVER_RELAXATION, LAST_RELAXATION = 1.6, 1.3
 # As shares of a typical texel's weight, after the first sweep and after the last.
 TIME_COUPLING = 0.005, 0.05
 FAINT_EVIDENCE = 0.001, 0.02
-
-
-def grey_picture(size: Size) -> Picture:
-    return Picture(*(np.full((size.height // step, size.width // step), 128, np.uint8) for step in (1, 2, 2)))
 
 
 def solve_pictures(

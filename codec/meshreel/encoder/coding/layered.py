@@ -1,0 +1,141 @@
+"""Coding a layered shot's pictures on several threads, each picture after its parents."""
+
+import ctypes
+from bisect import bisect
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from functools import cached_property
+from itertools import pairwise
+from threading import Event
+
+import numpy as np
+
+from meshreel.bitstream.limits import MAX_GENERATIONS
+from meshreel.encoder.coding.picture import Task, code_key, code_predicted
+from meshreel.encoder.coding.update import LookAhead
+from meshreel.media.av1.aom import AomEncoder
+from meshreel.media.spool import PictureSpool
+from meshreel.render.mapping import ShotGeometry
+from meshreel.render.motion import block_view
+from meshreel.render.references import MovedParents, Parent
+from meshreel.scene.layered import Family, LayeredPicture, LayeredPictures, gaps
+from meshreel.scene.video import Picture
+from meshreel.support.threads import thread_count
+
+FEWEST_BRANCHES = 6  # so that threads have work, and rate control has something left to steer
+
+Group = list[int]  # pictures that one thread codes in turn
+
+
+class LayeredCoder:
+    """Codes a shot's pictures in groups. A branch may be coded again."""
+
+    def __init__(
+        self,
+        library: ctypes.CDLL,
+        geometry: ShotGeometry,
+        dilation: int,
+        plan: LookAhead,
+        speeds: Sequence[int],
+    ) -> None:
+        self._library, self._geometry, self._dilation = library, geometry, dilation
+        self._plan, self._speeds, self._family = plan, speeds, Family()
+        self._sequence_header, self._abandoned = b"", False
+        self._ready = [Event() for _ in plan.hierarchy.layers]
+        self.coded: dict[int, LayeredPicture] = {}
+        self.decoded = PictureSpool(geometry.picture_size, (), count=len(plan.hierarchy))
+
+    @cached_property
+    def trunk(self) -> list[Group]:
+        """Each chain of base pictures, and one by one the pictures whose gaps are too wide for a branch."""
+        hierarchy = self._plan.hierarchy
+        chains = np.split(hierarchy.members[0], np.searchsorted(hierarchy.members[0], hierarchy.keys[1:]))
+        wide = (number for gap in pairwise(hierarchy.members[0]) for number in hierarchy.depth_first(gap))
+        return [
+            *(chain.tolist() for chain in chains),
+            *([number] for number in wide if self._in_trunk(number)),
+        ]
+
+    @cached_property
+    def branches(self) -> list[Group]:
+        """All other pictures, in order of time. No group is predicted from a branch."""
+        ends = sorted(number for group in self.trunk for number in group)
+        return [list(self._plan.hierarchy.depth_first(gap)) for gap in gaps(ends, len(self._plan.hierarchy))]
+
+    def code(self, groups: list[Group], rd_lambda: float, on_done: Callable[[], None] = lambda: None) -> None:
+        """Code groups side by side. Their parents must be coded already, or be among them."""
+        layers, base = self._plan.hierarchy.layers, self._plan.hierarchy.members[0]
+
+        def order(group: Group) -> tuple[int, int, int]:
+            """After the chains, whatever they free first."""
+            return (bisect(base, group[0]) if layers[group[0]] else 0), layers[group[0]], group[0]
+
+        with ThreadPoolExecutor(thread_count()) as pool:
+            try:
+                jobs = [pool.submit(self._code_group, one, rd_lambda) for one in sorted(groups, key=order)]
+                for job in jobs:
+                    job.result()
+                    on_done()
+            except BaseException:
+                self._abandon()
+                raise
+
+    def _in_trunk(self, number: int) -> bool:
+        earlier, later = self._plan.hierarchy.gaps[number]
+        widest = min(max(len(self._plan.hierarchy) // FEWEST_BRANCHES, 4), 1 << MAX_GENERATIONS)
+        return later - earlier > widest
+
+    def _abandon(self) -> None:
+        self._abandoned = True
+        for ready in self._ready:
+            ready.set()
+
+    def _code_group(self, group: Group, rd_lambda: float) -> None:
+        hierarchy, encoder = self._plan.hierarchy, None
+        kept: dict[int, Parent] = {}
+        generations: dict[int, int] = {}
+        for number in group:
+            for end in hierarchy.parents(number):
+                self._ready[end].wait()
+            if self._abandoned:
+                return
+            gap, in_base = hierarchy.gaps[number], not hierarchy.layers[number]
+            numbers = hierarchy.parents(number) if in_base else self._family.parents(gap)
+            parents = [kept.get(parent) or self._parent(parent) for parent in numbers]
+            # Depth first, a parent on the left is not needed again.
+            kept = {later: one for later, one in kept.items() if later > number}
+            kept |= {parent.number: parent for parent in parents}
+            if in_base or encoder is None:
+                encoder, generations = AomEncoder(self._library, self._geometry.picture_size), {}
+            generations[number] = max((generations.get(parent, -1) + 1 for parent in numbers), default=0)
+            coded, self.decoded[number] = self._picture(
+                encoder, number, parents, generations[number], rd_lambda
+            )
+            self.coded[number] = replace(coded, sources=numbers if in_base else ())
+            self._family.place(number, gap, coded.frame is not None)
+            self._ready[number].set()
+
+    def pictures(self) -> LayeredPictures:
+        in_order = tuple(self.coded[number] for number in range(len(self.coded)))
+        return LayeredPictures(self._geometry.picture_size, self._sequence_header, self._dilation, in_order)
+
+    def _parent(self, number: int) -> Parent:
+        return Parent.of(number, self.decoded[number], block_view(self._geometry, number, self._dilation))
+
+    def _picture(
+        self, encoder: AomEncoder, number: int, parents: list[Parent], generation: int, rd_lambda: float
+    ) -> tuple[LayeredPicture, Picture]:
+        plan = self._plan
+        task = Task(
+            plan.targets[number],
+            plan.hierarchy.layers[number],
+            rd_lambda / plan.importance[number],
+            self._speeds[number],
+        )
+        if parents:
+            drawn = MovedParents(number, block_view(self._geometry, number, self._dilation), parents)
+            return code_predicted(encoder, task, drawn, generation)
+        key = code_key(encoder, task)
+        self._sequence_header = encoder.sequence_header
+        return key
