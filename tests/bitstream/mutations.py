@@ -45,7 +45,7 @@ def mutated(data, random, mutate):
     chunk = chunks[index]
     if target == "description":
         description = mutate(description)
-    elif target != "chunk" and chunk.kind == Kind.LAYERED_SHOT:
+    elif target != "chunk" and chunk.kind == Kind.LAYERED_SHOT and chunk.payload:
         parts = list(each_part(chunk.payload))
         place = random.randrange(len(parts))
         parts[place] = parts[place][0], mutate(parts[place][1])
