@@ -51,8 +51,7 @@ def test_sixteen_bit_pictures(folder):
 def test_transparent_pixels_are_shown_over_black(folder):
     alpha = np.array([[255, 0], [128, 255]], np.uint8)[..., None]
     Image.fromarray(card(colours=np.dstack([COLOURS, alpha]))).save(folder / "1.png")
-    reel, said = encoded(folder)
-    assert "transparency" in said
+    reel, _ = encoded(folder)
     assert_card(meshreel.open(reel)[0], COLOURS * (alpha / 255))
 
 

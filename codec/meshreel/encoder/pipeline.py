@@ -20,6 +20,7 @@ from meshreel.encoder.settings import affordable_threads, check_settings
 from meshreel.encoder.shots import split_shots
 from meshreel.media.av1.aom_search import NO_LIBAOM, find_libaom
 from meshreel.media.pictures import pad_to_even, sample_count
+from meshreel.media.siting import even_plane
 from meshreel.media.source import Source, open_source
 from meshreel.media.timing import Timeline
 from meshreel.metrics.jpeg import jpeg_size
@@ -75,6 +76,7 @@ def encode(
             video.frame_count,
             shown=video.format.size,
             frame_rate=float(Timeline(video.timing).mean_rate),
+            read_alpha=(lambda frame: even_plane(video.alpha(frame))) if video.has_alpha else None,
         )
         reel = Reel(video.format, video.timing, (), EncoderFigures(jpeg_size(video), 0.0), video.sound)
         goal = make_goal(

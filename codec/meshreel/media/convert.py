@@ -10,19 +10,20 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
+from meshreel.media.alpha import OPAQUE, laid_over
 from meshreel.media.framing import Framing
 from meshreel.media.gamut import Conversion, from_primaries, from_profile
 from meshreel.media.hdr import HDR_NAMES, tone_map
 from meshreel.media.pictures import BT601, LUMA_WEIGHTS
-from meshreel.media.siting import CENTRE
-from meshreel.scene.video import Picture, VideoFormat
+from meshreel.media.siting import CENTRE, centred_picture
+from meshreel.scene.video import BLACK, Frame, Picture, VideoFormat
 from meshreel.support.arrays import Samples
 from meshreel.support.threads import thread_count
 
 BT709, UNSPECIFIED, BT470BG, BT2020 = 1, 2, 5, 9  # H.273 codes
 SRGB_CURVE = 13
 RESERVED = (0, 3)
-PLAIN_FORMATS = ("yuv420p", "yuvj420p")
+PLAIN_FORMATS = ("yuv420p", "yuvj420p", "yuva420p")
 PRECISE = Interpolation.BICUBIC | Interpolation.ACCURATE_RND | Interpolation.FULL_CHR_H_INT
 LARGEST_ASPECT_TERM = 65535  # what H.264 can carry
 
@@ -65,20 +66,34 @@ class Converter:
         colour = (self._full_range, self._matrix, self._primaries, self._transfer, location)
         return VideoFormat(framing.size, aspect, *colour)
 
-    def picture(
+    def frame(
         self, frame: av.VideoFrame, framing: Framing, profile: bytes = b"", bits: int | None = None
-    ) -> Picture:
-        """`bits` is the depth of the file's samples, where that is not the frame's."""
+    ) -> Frame:
+        """Return the picture over black. `bits` is the depth of the file's samples, if not the frame's."""
         self._note_losses(frame, bits or frame.format.components[0].bits)
         if self._through_rgb or not _is_ordinary_yuv(frame):
-            rgb = framing.samples(self._rgb(frame))
-            if conversion := self._conversion(frame, profile):
-                self.notices[conversion.notice] = None
-                rgb = conversion.apply(rgb) if conversion.apply else rgb
-            return picture_of(self._yuv(av.VideoFrame.from_ndarray(rgb, "rgb24")))
+            return self._by_way_of_rgb(frame, framing, profile)
+        alpha = _unless_opaque(_samples(frame.planes[3])) if _has_alpha(frame) else None
         if frame.format.name not in PLAIN_FORMATS or _is_full_range(frame) != self._full_range:
             frame = self._yuv(frame, interpolation=PRECISE)
-        return framing.picture(Picture(*map(_samples, frame.planes)), self._location)
+        picture = Picture(*map(_samples, frame.planes[:3]))
+        if alpha is not None:
+            picture = laid_over(picture, alpha, BLACK, self.video_format(framing))
+            alpha = _unless_opaque(framing.samples(alpha))
+        return Frame(framing.picture(picture, self._location), alpha)
+
+    def _by_way_of_rgb(self, frame: av.VideoFrame, framing: Framing, profile: bytes) -> Frame:
+        rgb, alpha = self._rgb(frame)
+        if conversion := self._conversion(frame, profile):
+            self.notices[conversion.notice] = None
+        to_srgb = (conversion and conversion.apply) or (lambda same: same)
+        if alpha is None:
+            rgb = to_srgb(framing.samples(rgb))
+            return Frame(picture_of(self._yuv(av.VideoFrame.from_ndarray(rgb, "rgb24"))))
+        # Colour is multiplied before any averaging, or what lies under clear pixels would tint the edges.
+        rgb = framing.samples(cv2.multiply(to_srgb(rgb), cv2.merge([alpha] * 3), scale=1 / OPAQUE))
+        full = self._yuv(av.VideoFrame.from_ndarray(rgb, "rgb24"), "yuv444p")
+        return Frame(centred_picture(*picture_of(full)), _unless_opaque(framing.samples(alpha)))
 
     def _conversion(self, frame: av.VideoFrame, profile: bytes) -> Conversion | None:
         has_tags = _tag(frame.color_primaries) != UNSPECIFIED
@@ -86,25 +101,22 @@ class Converter:
             return None
         return from_profile(profile) if profile else from_primaries(frame.color_primaries)
 
-    def _yuv(self, frame: av.VideoFrame, **options: Any) -> av.VideoFrame:
+    def _yuv(self, frame: av.VideoFrame, layout: str = "yuv420p", **options: Any) -> av.VideoFrame:
         if frame.format.is_rgb:
             options["dst_colorspace"] = Colorspace.ITU709 if self._matrix == BT709 else Colorspace.ITU601
         levels = ColorRange.JPEG if self._full_range else ColorRange.MPEG
         return self._to_yuv.reformat(
-            frame, format="yuv420p", dst_color_range=levels, threads=thread_count(), **options
+            frame, format=layout, dst_color_range=levels, threads=thread_count(), **options
         )
 
-    def _rgb(self, frame: av.VideoFrame) -> Samples:
+    def _rgb(self, frame: av.VideoFrame) -> tuple[Samples, Samples | None]:
+        """Return the colour, and the alpha of a frame that is not opaque."""
+        rgba = self._array(frame, "rgba") if _has_alpha(frame) else None
+        alpha = None if rgba is None else _unless_opaque(rgba[..., 3])
         if frame.color_trc in HDR_NAMES:
             signal = self._array(frame, "rgb48le", interpolation=PRECISE)
-            return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries != BT709)
-        if not _has_alpha(frame):
-            return self._array(frame, "rgb24")
-        rgba = self._array(frame, "rgba")
-        if rgba[..., 3].min() < 255:
-            self.notices["transparency was dropped: the frames are shown over black"] = None
-            rgba = cv2.cvtColor(rgba, cv2.COLOR_RGBA2mRGBA)
-        return cv2.cvtColor(rgba, cv2.COLOR_RGBA2RGB)
+            return tone_map(signal, frame.color_trc, wide_gamut=frame.color_primaries != BT709), alpha
+        return self._array(frame, "rgb24") if rgba is None else cv2.cvtColor(rgba, cv2.COLOR_RGBA2RGB), alpha
 
     def _array(self, frame: av.VideoFrame, layout: str, **options: Any) -> Samples:
         return self._to_rgb.reformat(frame, format=layout, threads=thread_count(), **options).to_ndarray()
@@ -124,7 +136,7 @@ class Converter:
 
 
 def picture_of(frame: av.VideoFrame) -> Picture:
-    """Return the samples of a yuv420p frame."""
+    """Return the samples of a planar Y'CbCr frame."""
     return Picture(*(np.array(_samples(plane)) for plane in frame.planes))
 
 
@@ -152,9 +164,14 @@ def _has_alpha(frame: av.VideoFrame) -> bool:
     return frame.format.has_palette or any(component.is_alpha for component in frame.format.components)
 
 
+def _unless_opaque(alpha: Samples) -> Samples | None:
+    return np.ascontiguousarray(alpha) if alpha.min() < OPAQUE else None
+
+
 def _is_ordinary_yuv(frame: av.VideoFrame) -> bool:
-    """Tell whether a frame is opaque standard-range Y'CbCr, which needs no trip through RGB."""
+    """Tell whether a frame is standard-range Y'CbCr, which needs no trip through RGB."""
     layout = frame.format
     is_yuv = not (layout.is_rgb or layout.is_bayer or _has_alpha(frame)) and len(layout.components) == 3
+    is_yuv = is_yuv or layout.name in PLAIN_FORMATS
     known_matrix = _tag(frame.colorspace) in (*LUMA_WEIGHTS, UNSPECIFIED, BT470BG)
     return is_yuv and known_matrix and frame.color_trc not in HDR_NAMES

@@ -10,14 +10,16 @@ from typing import BinaryIO
 
 import numpy as np
 
+from meshreel.media.alpha import OPAQUE
 from meshreel.media.pictures import from_samples, sample_count
 from meshreel.scene.video import Picture, Size
+from meshreel.support.arrays import Samples
 from meshreel.support.errors import InputError, OutputError
 from meshreel.support.files import reason
 
 
 class FrameStore:
-    """Pictures of one size at known offsets in an open file. Safe to read from any thread.
+    """Pictures of one size at known offsets in an open file, each before any alpha. Any thread may read.
 
     The file is read rather than mapped: mapped pages would count as the process's memory.
     """
@@ -26,16 +28,24 @@ class FrameStore:
         self.size = size
         self._file = file
         self._offsets = array("q", offsets)
+        self._transparent: set[int] = set()  # offsets
         self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return len(self._offsets)
 
-    def append(self, picture: Picture) -> None:
+    @property
+    def has_alpha(self) -> bool:
+        return bool(self._transparent)
+
+    def append(self, picture: Picture, alpha: Samples | None = None) -> None:
         with self._lock, spooling():
             self._offsets.append(self._file.seek(0, os.SEEK_END))
             for plane in picture:
                 self._file.write(plane.data)
+            if alpha is not None:
+                self._transparent.add(self._offsets[-1])
+                self._file.write(alpha.data)
             self._file.flush()
 
     def start_at(self, index: int) -> None:
@@ -43,13 +53,22 @@ class FrameStore:
         self._offsets = self._offsets[index:] + self._offsets[:index]
 
     def read(self, index: int) -> Picture:
-        samples = np.empty(sample_count(self.size), np.uint8)
+        return from_samples(self._samples(index, 0, sample_count(self.size)), self.size)
+
+    def alpha(self, index: int) -> Samples:
+        width, height = self.size
+        if self._offsets[index] not in self._transparent:
+            return np.full((height, width), OPAQUE, np.uint8)
+        return self._samples(index, sample_count(self.size), width * height).reshape(height, width)
+
+    def _samples(self, index: int, start: int, count: int) -> Samples:
+        samples = np.empty(count, np.uint8)
         with self._lock:
-            self._file.seek(self._offsets[index])
+            self._file.seek(self._offsets[index] + start)
             filled = self._file.readinto(samples.data)  # type: ignore[attr-defined]
         if filled != len(samples):
             raise InputError(f"the input shrank while it was being read: frame {index} is gone")
-        return from_samples(samples, self.size)
+        return samples
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from meshreel.media.siting import full_planes
-from meshreel.scene.video import Picture, Size, VideoFormat
+from meshreel.media.siting import even_plane, full_planes
+from meshreel.scene.video import Colour, Picture, Size, VideoFormat
 from meshreel.support.arrays import Floats, Samples
 
 BT601 = 6
@@ -43,11 +43,7 @@ def grey_picture(size: Size) -> Picture:
 
 
 def pad_to_even(picture: Picture) -> Picture:
-    """Repeat the last row and column where their count is odd."""
-    width, height = picture.size
-    if picture.size == picture.size.even():
-        return picture
-    return picture._replace(y=np.pad(picture.y, ((0, height % 2), (0, width % 2)), mode="edge"))
+    return picture._replace(y=even_plane(picture.y))
 
 
 def crop(picture: Picture, size: Size) -> Picture:
@@ -80,6 +76,12 @@ def rgb_from_yuv(video_format: VideoFormat) -> Floats:
     zeros, spans = _levels(video_format.full_range)
     linear *= 255 / spans
     return np.column_stack([linear, -linear @ zeros])
+
+
+def colour_levels(colour: Colour, video_format: VideoFormat) -> Floats:
+    """Return a colour's Y, U and V, unrounded."""
+    matrix = rgb_from_yuv(video_format)
+    return np.linalg.solve(matrix[:, :3], colour - matrix[:, 3]).astype(np.float32)
 
 
 def to_range(picture: Picture, *, full_range: bool) -> Picture:

@@ -38,7 +38,15 @@ def full_planes(picture: Picture, location: int, interpolation: int = cv2.INTER_
 
 def centred_picture(y: Samples, u: Samples, v: Samples) -> Picture:
     """Return three planes of one size as 4:2:0."""
-    height, width = y.shape
-    even = (np.pad(plane, ((0, height % 2), (0, width % 2)), mode="edge") for plane in (u, v))
-    colour = (cv2.resize(plane, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for plane in even)
-    return Picture(np.ascontiguousarray(y), *colour)
+    return Picture(np.ascontiguousarray(y), halved(u), halved(v))
+
+
+def halved(plane: Samples) -> Samples:
+    """Return the mean of each block of 2 by 2."""
+    return cv2.resize(even_plane(plane), None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
+
+
+def even_plane(plane: Samples) -> Samples:
+    """Repeat the last row and column where their count is odd."""
+    odd = [(0, side % 2) for side in plane.shape]
+    return np.pad(plane, odd, mode="edge") if np.any(odd) else plane

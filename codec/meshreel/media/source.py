@@ -21,6 +21,7 @@ from meshreel.media.readers.video_file import read_video
 from meshreel.media.timing import Timeline, even_timing, frame_rate
 from meshreel.media.y4m import read_y4m
 from meshreel.scene.video import Picture
+from meshreel.support.arrays import Samples
 from meshreel.support.errors import InputError
 from meshreel.support.files import PathLike, is_pipe, reading, shown
 from meshreel.support.progress import Progress, reported
@@ -39,21 +40,25 @@ class Source:
         self.notices = clip.notices
         self.frame_count = len(clip.frames)
         self.own_jpeg_bytes = clip.own_jpeg_bytes
+        self.has_alpha = clip.frames.has_alpha
         self._clip = clip
 
     def __iter__(self) -> Iterator[Picture]:
         return map(self.read, range(self.frame_count))
 
     def read(self, index: int) -> Picture:
-        """Return a frame at its true size, which may be odd. Safe to call from any thread."""
+        """Return a frame at its true size, which may be odd, over black. Safe to call from any thread."""
         return self._clip.frames.read(index)
+
+    def alpha(self, index: int) -> Samples:
+        return self._clip.frames.alpha(index)
 
     @cached_property
     def digest(self) -> str:
         """A SHA-256 of the frames' size and samples, in hexadecimal."""
         digest = hashlib.sha256(repr(tuple(self.format.size)).encode())
-        for picture in self:
-            for plane in picture:
+        for index, picture in enumerate(self):
+            for plane in (*picture, self.alpha(index)) if self.has_alpha else picture:
                 digest.update(plane.data)
         return digest.hexdigest()
 

@@ -30,6 +30,20 @@ class Picture(NamedTuple):
         return Size(self.y.shape[1], self.y.shape[0])
 
 
+class Frame(NamedTuple):
+    picture: Picture
+    alpha: Samples | None = None  # of the luma's size: 0 is clear and 255 opaque. None is opaque all over.
+
+
+class Colour(NamedTuple):
+    red: int
+    green: int
+    blue: int
+
+
+BLACK, WHITE = Colour(0, 0, 0), Colour(255, 255, 255)
+
+
 @dataclass(frozen=True)
 class Av1Video:
     """`count` pictures of an even `size`, as AV1 OBUs with no temporal delimiters."""

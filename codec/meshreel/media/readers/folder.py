@@ -13,7 +13,7 @@ from meshreel.media.readers.clip import Clip
 from meshreel.media.readers.order import first_taken, natural_key
 from meshreel.media.readers.still import decode_still, quiet_libraries
 from meshreel.media.timing import DEFAULT_RATE, even_timing
-from meshreel.scene.video import Picture
+from meshreel.scene.video import Frame
 from meshreel.support.errors import InputError
 from meshreel.support.files import reading, shown
 from meshreel.support.progress import Progress, reported
@@ -26,7 +26,7 @@ PIXELS_AT_ONCE = 100_000_000  # each takes about 15 bytes while its picture is c
 
 
 class _Read(NamedTuple):
-    picture: Picture
+    frame: Frame
     taken: datetime | None
     jpeg_bytes: int  # 0 for any other format
     notices: dict[str, None]
@@ -43,7 +43,7 @@ def read_folder(folder: Path, spool: BinaryIO, max_size: int | None, progress: P
         with limited_threads(min(thread_count(), affordable)):
             pictures = parallel_map(partial(_read, converter, framing), files)
             for read in reported(pictures, "reading", len(files), progress):
-                store.append(read.picture)
+                store.append(*read.frame)
                 times.append(read.taken)
                 jpeg_sizes.append(read.jpeg_bytes)
                 notices |= read.notices
@@ -89,5 +89,5 @@ def _read(converter: Converter, first: Framing, file: Path) -> _Read:
                 shown(file), *framing.upright, *first.upright
             )
         )
-    picture = converter.picture(still.frame, framing, still.profile, still.bits)
-    return _Read(picture, still.taken, len(data) if still.is_jpeg else 0, converter.notices)
+    frame = converter.frame(still.frame, framing, still.profile, still.bits)
+    return _Read(frame, still.taken, len(data) if still.is_jpeg else 0, converter.notices)

@@ -38,6 +38,8 @@ CURE = "name a video or a folder of pictures"
 AGAIN = "copy or export it again"
 SAME_SHAPE = 0.02  # aspect ratios this close differ only by rounding the size
 MISSING_SECONDS = 0.1  # a file may claim this much more than it holds and still be whole
+ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
+COLOUR_TAGS = ("color_range", "colorspace", "color_primaries", "color_trc")
 
 
 def read_video(
@@ -89,13 +91,26 @@ def _diagnosis(file: BinaryIO, name: str, error: av.FFmpegError) -> str:
     return f"{name} is no video that FFmpeg can read ({reason(error)}); {CURE}"
 
 
+def _decoder_for(stream: VideoStream) -> av.VideoCodecContext:
+    """WebM keeps alpha in a second stream beside each packet, which only libvpx decodes."""
+    tags = {name.lower(): value for name, value in stream.metadata.items()}
+    if tags.get("alpha_mode") != "1" or stream.codec_context.name not in ALPHA_DECODERS:
+        return stream.codec_context
+    decoder = av.CodecContext.create(ALPHA_DECODERS[stream.codec_context.name], "r")
+    assert isinstance(decoder, av.VideoCodecContext)
+    for tag in COLOUR_TAGS:
+        setattr(decoder, tag, getattr(stream.codec_context, tag))
+    return decoder
+
+
 class _Reader:
     """Decodes one stream as far as it can be read, and keeps what it learns on the way."""
 
     def __init__(self, container: InputContainer, index: int, name: str, joins: Joins) -> None:
         self.container, self.name, self._joins = container, name, joins
         self.stream: VideoStream = container.streams[index]  # type: ignore[assignment]
-        self.stream.codec_context.thread_count = thread_count()
+        self._decoder = _decoder_for(self.stream)
+        self._decoder.thread_count = thread_count()
         self.notices: dict[str, None] = {}
         if joins.count:
             self.notices[f"the clock of {name} jumps; its {joins.count + 1} parts are played end to end"] = (
@@ -113,7 +128,7 @@ class _Reader:
     def frames(self) -> Iterator[av.VideoFrame]:
         for packet in chain(self._video_packets(), [None]):
             try:
-                frames = self.stream.codec_context.decode(packet)
+                frames = self._decoder.decode(packet)
             except av.FFmpegError:
                 self._damaged = True
                 continue
@@ -196,7 +211,7 @@ def _read(reader: _Reader, spool: BinaryIO, max_size: int | None, progress: Prog
     store = FrameStore(spool, framing.size)
     frames = _deinterlaced(_at_first_size(chain([first], frames), reader), reader)
     for frame in reported(frames, "reading", reader.stream.frames, progress):
-        store.append(converter.picture(frame, framing, profile))
+        store.append(*converter.frame(frame, framing, profile))
     if not reader.is_whole():
         reader.notices[f"{reader.name} is cut short or damaged; using its {len(store)} readable frames"] = (
             None
