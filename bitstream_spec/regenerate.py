@@ -8,6 +8,7 @@ import hashlib
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -19,15 +20,16 @@ from meshreel.decoder.drawing import Decoder
 from meshreel.encoder.coding.hierarchy import Hierarchy
 from meshreel.encoder.coding.layered import LayeredCoder
 from meshreel.encoder.coding.update import LookAhead
+from meshreel.media.alpha import alpha_of
 from meshreel.media.av1.aom_search import find_libaom
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.mapping import ShotGeometry
-from meshreel.scene.camera import WarpGain
+from meshreel.scene.camera import CameraPath, WarpGain
 from meshreel.scene.layered import gaps
-from meshreel.scene.model import Mesh, ViewMapping
-from meshreel.scene.reel import Borders, ModelShot, PlainShot
-from meshreel.scene.video import Size
+from meshreel.scene.model import CHART_UNIT, AtlasMapping, Mesh, ViewMapping
+from meshreel.scene.reel import Alpha, Borders, ModelShot, PlainShot, Reel, Shot
+from meshreel.scene.video import Levels, Size
 
 FOLDER = Path(__file__).parent / "conformance"
 RELEASED_VERSIONS = (1,)  # their streams stand for files that users hold
@@ -54,11 +56,12 @@ def layered_shot(
     spacing: int = 1,
     mesh: Mesh | None = None,
     unimportant: tuple[int, ...] = (),
+    stored: CameraPath | None = None,
 ) -> ModelShot:
     """Film the mesh with a changing exposure, and code every `spacing`th frame."""
     frames, mesh = np.arange(len(hierarchy)) * spacing, mesh or ring_on_floor()
     count, frame_size = int(frames[-1]) + spacing, size if spacing == 1 else FRAME
-    mapping, stored = ViewMapping(DEPTH_TOLERANCE, 1, soft_edges=True), path(count, warp_gain)
+    mapping, stored = ViewMapping(DEPTH_TOLERANCE, 1, soft_edges=True), stored or path(count, warp_gain)
     geometry = ShotGeometry(mesh, stored.cameras(), mapping, borders, frames, size, frame_size)
     waves = list(decode_av1(pictures(size, 2)))
     film = GeometryRenderer(replace(geometry, picture_frames=frames[[0, -1]]), waves)
@@ -74,6 +77,42 @@ def layered_shot(
     between = [list(hierarchy.depth_first(gap)) for gap in gaps(hierarchy.members[0], len(hierarchy))]
     coder.code([hierarchy.members[0], *between], RD_LAMBDA)
     return ModelShot(mesh, stored, mapping, borders, frames, coder.pictures())
+
+
+def with_alpha(colour: Shot, alpha: Shot, matte: tuple[int, int, int], clear: int, opaque: int) -> Shot:
+    return replace(colour, alpha=Alpha(alpha, Levels(*matte), clear, opaque))
+
+
+def layered_alpha(colour: ModelShot, hierarchy: Hierarchy, size: Size, **options: Any) -> ModelShot:
+    return layered_shot(hierarchy, size, mesh=colour.mesh, stored=colour.path.without_gain(), **options)
+
+
+def alpha_reels() -> dict[str, Reel]:
+    """Colour and alpha of every pair of kinds. The waves pass both ends of the alpha's levels."""
+    short, chain = (
+        Hierarchy((0, 2, 1, 2, 0), {4: (0,)}),
+        Hierarchy((0, 0, 0, 1, 0), {1: (0,), 2: (1,), 4: (2,)}),
+    )
+    terms = WARPS | {WarpGain.GAIN: 0.125, WarpGain.OFFSET_Y: 8.0, WarpGain.BLUR_X: 1.0}
+    sparse = layered_shot(short, Size(50, 36), 1, warp_gain=terms, spacing=2)
+    uneven = Hierarchy((0, 3, 2, 3, 1, 3, 2, 3, 4, 0), {9: (0,)})
+    layers = with_alpha(sparse, layered_alpha(sparse, uneven, FRAME, dilation=3), (235, 128, 128), 70, 190)
+
+    layered, keys = layered_shot(chain, warp_gain=terms), pictures(Size(40, 32), 2)
+    frames = np.array([0, 2, 3], np.int32)
+    residual = replace(layered, picture_frames=frames, pictures=keys, residuals=(pictures(keys.size, 1, 30),))
+    other = replace(residual, picture_frames=frames + 1, path=residual.path.without_gain())
+    placement = np.array([[CHART_UNIT // 2, 0, 20, 0, CHART_UNIT // 2, 16]], np.int32)
+    charts = AtlasMapping(np.zeros(len(layered.mesh.faces), np.int32), frames[1:2], placement, placement[0])
+    atlas = replace(layered, mapping=charts, picture_frames=frames[:2], pictures=keys)
+    kinds = (
+        with_alpha(PlainShot(pictures(FRAME, 2)), PlainShot(keys), (16, 128, 128), 0, 255),
+        PlainShot(pictures(FRAME, 1)),
+        with_alpha(atlas, layered_alpha(atlas, short, FRAME), (81, 90, 240), 100, 160),
+        with_alpha(residual, other, (235, 128, 128), 60, 200),
+        with_alpha(layered, other, (120, 100, 140), 127, 128),
+    )
+    return {"alpha_layers": reel(layers), "alpha_kinds": reel(*kinds, size=Size(79, 63))}
 
 
 def with_unknown_parts(data: bytes) -> bytes:
@@ -100,13 +139,16 @@ def streams() -> dict[str, bytes]:
         ),
         "tiles": reel(layered_shot(Hierarchy((0, 0), {1: (0,)}), wide, mesh=no_mesh), size=wide),
     }
-    files = {name: write_reel(scene) for name, scene in reels.items()}
+    files = {name: write_reel(scene) for name, scene in (reels | alpha_reels()).items()}
     return files | {"skippable": with_unknown_parts(files["layers"])}
 
 
 def frames_hash(data: bytes) -> str:
-    planes = (plane for picture in Decoder(read_reel(data), "cpu").pictures() for plane in picture)
-    return hashlib.sha256(b"".join(plane.tobytes() for plane in planes)).hexdigest()
+    scene, digest = read_reel(data), hashlib.sha256()
+    for frame in Decoder(scene, "cpu").frames():
+        for plane in (*frame.picture, alpha_of(frame)) if scene.has_alpha else frame.picture:
+            digest.update(plane.tobytes())
+    return digest.hexdigest()
 
 
 def main() -> None:

@@ -15,7 +15,7 @@ from meshreel.bitstream.container import (
 )
 from meshreel.bitstream.fields import Fields, pack
 from meshreel.bitstream.parts import each_part, write_part
-from meshreel.bitstream.shots import join_parts, split_parts
+from meshreel.bitstream.payloads import join_parts, split_parts
 from meshreel.decoder.drawing import Decoder
 from meshreel.scene.reel import ModelShot
 from meshreel.support.errors import FormatError
@@ -46,10 +46,11 @@ def mutated(data, random, mutate):
     if target == "description":
         description = mutate(description)
     elif target != "chunk" and chunk.kind == Kind.LAYERED_SHOT and chunk.payload:
-        parts = list(each_part(chunk.payload))
-        place = random.randrange(len(parts))
-        parts[place] = parts[place][0], mutate(parts[place][1])
-        chunks[index] = replace(chunk, payload=b"".join(write_part(*part) for part in parts))
+        chunks[index] = replace(chunk, payload=_mutated_part(chunk.payload, random, mutate))
+    elif target != "chunk" and chunk.kind == Kind.SHOT_WITH_ALPHA:
+        fields = Fields(chunk.payload)
+        colour = pack(fields.integer("the kind", 0, 2), fields.binary("the colour"))
+        chunks[index] = replace(chunk, payload=colour + _mutated_part(fields.rest(), random, mutate))
     elif target == "chunk" or chunk.kind != Kind.MODEL_SHOT:
         chunks[index] = replace(chunk, payload=mutate(chunk.payload))
     else:
@@ -61,8 +62,15 @@ def mutated(data, random, mutate):
             parts = replace(parts, pictures=videos[0], residuals=tuple(videos[1:]))
         else:
             parts = replace(parts, **{target: mutate(getattr(parts, target))})
-        chunks[index] = join_parts(parts, True, chunk.frame_count)
+        chunks[index] = join_parts(parts, chunk.frame_count)
     return write_container(description, chunks)
+
+
+def _mutated_part(payload, random, mutate):
+    parts = list(each_part(payload))
+    for place in random.sample(range(len(parts)), min(len(parts), 1)):
+        parts[place] = parts[place][0], mutate(parts[place][1])
+    return b"".join(write_part(*part) for part in parts)
 
 
 def plays(data):
@@ -72,7 +80,8 @@ def plays(data):
         try:
             summarize(data)
             reel = read_reel(data)
-            sizes = [reel.format.size, *(shot.pictures.size for shot in reel.shots)]
+            shots = [*reel.shots, *(shot.alpha.shot for shot in reel.shots if shot.alpha)]
+            sizes = [reel.format.size, *(shot.pictures.size for shot in shots)]
             if all(size.width * size.height <= MOST_PIXELS_DRAWN for size in sizes):
                 for picture in Decoder(reel, "cpu").pictures(_some_frames(reel)):
                     assert picture.size == reel.format.size

@@ -94,12 +94,55 @@ def open_file(data):
     (width, height, *_, run_count, durations), _ = take(header, 15)
     size, rest, frames = (width + width % 2, height + height % 2), rest[4:], []
     for kind, frame_count, length, _ in np.reshape(listing, (-1, 4)).tolist():
-        if kind in (0, 2, 4):
-            frames += {0: _plain, 2: _modelled, 4: _layered}[kind](
-                new_decoder(*size), rest[:length], frame_count
-            )
+        if kind % 2 == 0:
+            frames += _shot(size, kind, rest[:length], frame_count)
         rest = rest[length:]
     return begin(new_decoder(*size), durations).decode_durations(run_count), frames
+
+
+def _parts(payload):
+    """Return the bodies of the colour's parts, and of the alpha's."""
+    colour, alpha = [], []
+    while payload:
+        (kind, body, checksum), payload = take(payload, 3)
+        assert crc32(body, kind) == checksum
+        if kind % 2 == 0:
+            (alpha if kind in (8, 10) else colour).append(body)
+    return colour, alpha
+
+
+def _shot(size, kind, payload, frame_count):
+    spec, alpha = new_decoder(*size), []
+    if kind == 6:
+        (kind, payload), rest = take(payload, 2)
+        _, alpha = _parts(rest)
+    if kind == 0:
+        geometry, colour = None, _plain(spec, payload, frame_count)
+    elif kind == 2:
+        (*sizes, face_count, vertex_count, mesh, path), rest = take(payload, 8)
+        geometry = mesh, face_count, vertex_count, path, frame_count
+        colour = _modelled(spec, _cameras(spec, *geometry), sizes, rest)
+    else:
+        (first, path, *bodies), alpha = _parts(payload)
+        counts, mesh = take(first, 2)
+        geometry = mesh, *counts, path, frame_count
+        colour = _layered(spec, _cameras(spec, *geometry), *bodies)
+    if not alpha:
+        return colour
+    planes = _alpha(new_decoder(*size), geometry, frame_count, *alpha)
+    return [lambda one=one, plane=plane: [*one(), plane()] for one, plane in zip(colour, planes, strict=True)]
+
+
+def _alpha(spec, geometry, frame_count, head, *layers):
+    (*_, clear, opaque, kind), rest = take(head, 6)
+    spec.postprocessed_luma = lambda plane, x, y, camera: plane[y][x]
+    if kind == 0:
+        frames = _plain(spec, rest, frame_count)
+    elif kind == 2:
+        frames = _modelled(spec, _cameras(spec, *geometry), *take(rest, 4))
+    else:
+        frames = _layered(spec, _cameras(spec, *geometry), rest, *layers)
+    return [lambda draw=draw: np.vectorize(spec.alpha)(draw()[0], clear, opaque) for draw in frames]
 
 
 def _pictures(width, height, count, data):
@@ -134,13 +177,11 @@ def _stretched(spec, picture):
     return picture if (width, height) == (spec.W, spec.H) else _planes(spec, value)
 
 
-def _mesh(spec, data, face_count, vertex_count):
-    step, _ = begin(spec, data).decode_mesh(face_count, vertex_count)
+def _cameras(spec, mesh, face_count, vertex_count, path, frame_count):
+    """The mesh is left in the decoder's variables."""
+    step, _ = begin(spec, mesh).decode_mesh(face_count, vertex_count)
     spec.world_points = [point * step for point in spec.points]
-
-
-def _cameras(spec, data, frame_count):
-    focal, pivot_depth, steps, codes = begin(spec, data).decode_cameras(frame_count)
+    focal, pivot_depth, steps, codes = begin(spec, path).decode_cameras(frame_count)
     cameras, pose = [], np.eye(3, 4).tolist()
     for frame in range(frame_count):
         pose = spec.moved(pose, [codes[i][frame] * steps[i] for i in range(6)], pivot_depth)
@@ -149,12 +190,10 @@ def _cameras(spec, data, frame_count):
     return cameras
 
 
-def _modelled(spec, payload, frame_count):
-    (width, height, count, key_count, face_count, vertex_count, mesh, path, mapped), rest = take(payload, 9)
+def _modelled(spec, cameras, sizes, rest):
+    (width, height, count, key_count), frame_count = sizes, len(cameras)
     layers = spec.temporal_layers(count, key_count)
-    streams, data = take(rest, len(layers))
-    _mesh(spec, mesh, face_count, vertex_count)
-    cameras = _cameras(spec, path, frame_count)
+    (mapped, *streams), data = take(rest, 1 + len(layers))
     times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
     numbers = spec.key_pictures(count, key_count)
     keys = dict(zip(numbers, _pictures(width, height, key_count, data), strict=True))
@@ -216,19 +255,12 @@ def _layers(spec, bodies, count):
         learnt = dict(spec.contexts)
 
 
-def _layered(spec, payload, frame_count):
-    bodies = []
-    while payload:
-        (kind, body, checksum), payload = take(payload, 3)
-        assert crc32(body, kind) == checksum
-        bodies += [] if kind % 2 else [body]
-    counts, mesh = take(bodies[0], 2)
-    _mesh(spec, mesh, *counts)
-    cameras = _cameras(spec, bodies[1], frame_count)
-    (width, height, count, dilation, sequence_header), mapped = take(bodies[2], 5)
+def _layered(spec, cameras, head, *layers):
+    (width, height, count, dilation, sequence_header), mapped = take(head, 5)
+    frame_count = len(cameras)
     times, spec.borders, mapping = begin(spec, mapped).decode_mapping(frame_count, count)
     spec.seq = sequence_fields(sequence_header, width, height)
-    _layers(spec, bodies[3:], count)
+    _layers(spec, layers, count)
     av1 = Av1Slots(spec, sequence_header)
 
     @cache

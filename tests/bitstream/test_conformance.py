@@ -7,7 +7,6 @@ from made_scenes import CONFORMANCE, conformance
 
 from bitstream_spec import regenerate
 from meshreel.bitstream import read_reel
-from meshreel.decoder.drawing import Decoder
 from meshreel.decoder.textures import texture_pictures
 from meshreel.support.threads import limited_threads
 
@@ -40,11 +39,8 @@ def test_regenerating_leaves_a_released_version_alone(tmp_path, monkeypatch):
 @pytest.mark.parametrize("threads", [1, 4])
 @pytest.mark.parametrize("name", sorted(path.name for path in CONFORMANCE.glob("*.reel")))
 def test_stream_decodes_to_its_hash(name, threads):
-    digest = hashlib.sha256()
     with limited_threads(threads):
-        for picture in Decoder(read_reel((CONFORMANCE / name).read_bytes()), "cpu").pictures():
-            digest.update(b"".join(plane.tobytes() for plane in picture))
-    assert digest.hexdigest() == HASHES[name]
+        assert regenerate.frames_hash((CONFORMANCE / name).read_bytes()) == HASHES[name]
 
 
 def test_residuals_run_into_both_clamps():

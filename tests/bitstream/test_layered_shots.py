@@ -127,7 +127,7 @@ def test_damage_before_the_base_layer_loses_the_shot():
         ([*PARTS, PARTS[-1]], "does not split each gap"),
         ([*PARTS, *[(LAYER, b"")] * 20], "count of layers"),
         ([PARTS[1], PARTS[0], *PARTS[2:]], "out of order"),
-        ([*PARTS[:2], (8, b"a second mesh"), *PARTS[2:]], "unknown kind 8: upgrade"),
+        ([*PARTS[:2], (12, b"a second mesh"), *PARTS[2:]], "unknown kind 12: upgrade"),
         ([*PARTS[:-1], (LAYER, PARTS[-1][1] + b"x")], "1 bytes follow the last picture"),
         ([*PARTS[:3], (LAYER, PARTS[3][1][:-1]), *PARTS[4:]], "length of a picture's tiles"),
     ],

@@ -16,7 +16,7 @@ from meshreel.bitstream.container import Chunk, Kind, write_container
 from meshreel.bitstream.description import Description, write_description
 from meshreel.bitstream.entropy import Encoder
 from meshreel.bitstream.fields import pack
-from meshreel.bitstream.shots import join_parts, split_parts
+from meshreel.bitstream.payloads import join_parts, split_parts
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import ordinary_priority
 from meshreel.scene.camera import COLUMNS, CameraPath
@@ -68,7 +68,7 @@ def assert_refused_cheaply(data, message, megabytes=4):
 )
 def test_a_shot_that_claims_too_much_is_refused(claim, message):
     description, (chunk,) = unpacked(conformance("atlas"))
-    chunk = join_parts(replace(split_parts(chunk), **claim), True, chunk.frame_count)
+    chunk = join_parts(replace(split_parts(chunk), **claim), chunk.frame_count)
     assert_refused_cheaply(write_container(description, [chunk]), f"shot 1 .*{message}")
 
 
@@ -208,7 +208,7 @@ def test_a_tool_of_a_later_version_asks_for_an_upgrade(shot, atlas, tools):
     coder.flag("atlas", atlas)
     coder.number("tools", tools)
     description, (chunk,) = unpacked(write_reel(reel_of(shot)))
-    later = join_parts(replace(split_parts(chunk), mapping=coder.finish()), True, chunk.frame_count)
+    later = join_parts(replace(split_parts(chunk), mapping=coder.finish()), chunk.frame_count)
     with pytest.raises(FormatError, match=r"mapping: .* unknown coding tools .* upgrade meshreel"):
         read_reel(write_container(description, [later]))
 

@@ -53,9 +53,14 @@ def test_the_pseudocode_draws_the_same_frame(name, frame):
         ("sparse", 4),
         ("sparse", 9),
         ("tiles", 1),
+        ("alpha_layers", 1),
+        ("alpha_kinds", 1),
+        ("alpha_kinds", 3),
+        ("alpha_kinds", 10),
+        ("alpha_kinds", 13),
     ],
 )
-def test_the_pseudocode_decodes_the_same_layered_frame(name, frame):
+def test_the_pseudocode_decodes_the_same_frame_of_version_2(name, frame):
     check_frame(conformance(name, version=2), frame)
 
 
@@ -63,7 +68,8 @@ def check_frame(data, frame):
     reel = read_reel(data)
     durations, frames = open_file(data)
     assert tuple(durations) == reel.timing.durations
-    for drawn, plane in zip(frames[frame](), Decoder(reel, "cpu").picture(frame), strict=True):
+    picture, alpha, _ = Decoder(reel, "cpu").frame(frame)
+    for drawn, plane in zip(frames[frame](), picture if alpha is None else [*picture, alpha], strict=True):
         assert np.array_equal(np.array(drawn)[: plane.shape[0], : plane.shape[1]], plane)
 
 

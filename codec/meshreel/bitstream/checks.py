@@ -23,6 +23,17 @@ from meshreel.support.errors import FormatError
 
 def check_shot(shot: Shot, frame_size: Size) -> None:
     """`frame_size` is the even one."""
+    _check_pictures(shot, frame_size)
+    if shot.alpha:
+        with naming("alpha"):
+            if isinstance(shot.alpha.shot, ModelShot) and not isinstance(
+                shot.alpha.shot.mapping, ViewMapping
+            ):
+                raise FormatError("it has an atlas, which only colour may have")
+            _check_pictures(shot.alpha.shot, frame_size)
+
+
+def _check_pictures(shot: Shot, frame_size: Size) -> None:
     with naming("pictures"):
         if isinstance(shot.pictures, Av1Video):
             check_av1(shot.pictures)

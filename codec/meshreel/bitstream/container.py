@@ -28,10 +28,11 @@ class Kind(IntEnum):
     MODEL_SHOT = 2
     SOUND = 3
     LAYERED_SHOT = 4
+    SHOT_WITH_ALPHA = 6  # plain or modelled: a layered shot has room for its own
 
 
-SHOT_KINDS = (Kind.PLAIN_SHOT, Kind.MODEL_SHOT, Kind.LAYERED_SHOT)
-FIRST_VERSION: dict[int, int] = {Kind.LAYERED_SHOT: 2}  # of the kinds that version 1 lacks
+SHOT_KINDS = (Kind.PLAIN_SHOT, Kind.MODEL_SHOT, Kind.LAYERED_SHOT, Kind.SHOT_WITH_ALPHA)
+FIRST_VERSION: dict[int, int] = {Kind.LAYERED_SHOT: 2, Kind.SHOT_WITH_ALPHA: 2}  # 1 for the others
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from meshreel.bitstream.container import SHOT_KINDS, Chunk, Entry, Kind
 from meshreel.bitstream.fields import naming
+from meshreel.bitstream.payloads import split_parts
 from meshreel.bitstream.reel import read_header
-from meshreel.bitstream.shots import split_parts
 from meshreel.scene.reel import EncoderFigures
 from meshreel.scene.video import Size, Timing, VideoFormat
 
@@ -19,7 +19,11 @@ class ShotSummary:
     vertices: int
     pictures: int
     picture_size: Size
-    bytes_by_part: dict[str, int]  # container, mesh, cameras, mapping, pictures
+    bytes_by_part: dict[str, int]  # container, mesh, cameras, mapping, pictures, and any alpha
+
+    @property
+    def has_alpha(self) -> bool:
+        return "alpha" in self.bytes_by_part
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class Summary:
     @property
     def frame_count(self) -> int:
         return self.shots[-1].frames.stop
+
+    @property
+    def has_alpha(self) -> bool:
+        return any(shot.has_alpha for shot in self.shots)
 
     @property
     def faces(self) -> int:
@@ -75,7 +83,7 @@ def _summarize_shot(entry: Entry, payload: bytes) -> ShotSummary:
         parts = split_parts(Chunk(entry.kind, len(entry.frames), payload))
     return ShotSummary(
         entry.frames,
-        entry.kind != Kind.PLAIN_SHOT,
+        parts.kind != Kind.PLAIN_SHOT,
         parts.face_count,
         parts.vertex_count,
         parts.picture_count,

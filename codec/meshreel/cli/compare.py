@@ -20,6 +20,7 @@ from meshreel.cli.console import Console, print_json, ratio_text, size_text, tab
 @click.option("--report", type=options.PATH, metavar="OUT.html", help="Also write a page of pictures.")
 @options.overwrite
 @options.renderer("cpu")
+@options.matte("Measure over this colour.  [default: white if the file has alpha; else black]")
 @options.threads
 @options.quiet
 @options.as_json
@@ -40,4 +41,7 @@ def compare(source: str, reel: str, quiet: bool, as_json: bool, **settings: Any)
         ("PSNR", f"{result.psnr:.2f} dB pooled ({planes})"),
         ("worst frame", f"{result.worst_psnr:.2f} dB at frame {result.worst_frame}"),
     ]
+    if result.alpha_psnr is not None:
+        rows.append(("alpha", f"{result.alpha_psnr:.2f} dB, overlap {result.alpha_overlap:.4f}"))
+        rows.append(("measured over", settings["matte"] or "white"))
     click.echo(table(rows, "<<"))

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
         "meshreel decode clip.reel -o decoded.mp4",
         "meshreel decode clip.reel -o pngs/ --start 10 --frames 5",
         "meshreel decode clip.reel -o exact.y4m --renderer cpu --reference clip.mp4",
+        "meshreel decode clip.reel -o white.mp4 --matte white",
         "meshreel decode clip.reel -o smooth.mp4 --scale 2 --fps 120",
     )
 )
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 @click.option("--scale", type=options.Number(0, min_open=True), default=1, help="Draw larger or smaller.")
 @click.option("--fps", type=options.FrameRate(), help="Draw at this rate, from cameras in between.")
 @click.option("--salvage", is_flag=True, help="Write the intact shots of a damaged file.")
+@options.matte("Lay transparent frames over this.  [default: PNGs and .mkv keep alpha; else black]")
 @options.threads
 @options.quiet
 @options.as_json
@@ -50,9 +52,10 @@ def decode(source: str, destination: str, quiet: bool, as_json: bool, **settings
         return print_json(report)
     name = "standard output" if piped else shown(destination)
     whose = "measured on this output" if report.measured else "the encoder's figures"
+    kept = " with transparency" * report.alpha
     if not (piped and quiet):
         click.echo(
-            f"{name}: {frames_text(report.frames)} of {report.width}x{report.height}, "
+            f"{name}: {frames_text(report.frames)} of {report.width}x{report.height}{kept}, "
             f"ratio {ratio_text(report.ratio)} against JPEG frames, PSNR {report.psnr:.2f} dB ({whose}); "
             + _division_of_work(report),
             err=piped,

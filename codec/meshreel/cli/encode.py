@@ -54,4 +54,5 @@ def encode(
         f"{shown(destination)}: {size_text(report.bytes, report.sound_bytes)}, "
         f"ratio {ratio_text(report.ratio)} against JPEG frames, PSNR {report.psnr:.2f} dB"
         + ("" if report.vmaf is None else f", VMAF {report.vmaf:.1f}")
+        + " over white, transparency kept" * report.alpha
     )

@@ -38,6 +38,7 @@ def _facts(summary: "Summary") -> dict[str, Any]:
         "height": shown.size.height,
         "sample_aspect": shown.sample_aspect.as_integer_ratio(),
         "colour": {name: getattr(shown, name) for name in ("full_range", "matrix", "primaries", "transfer")},
+        "alpha": summary.has_alpha,
         "frames": summary.frame_count,
         "fps": float(timeline.mean_rate),
         "seconds": float(timeline.duration),
@@ -59,6 +60,7 @@ def _shot_facts(shot: "ShotSummary") -> dict[str, Any]:
         "start": shot.frames.start,
         "frames": len(shot.frames),
         "modelled": shot.modelled,
+        "alpha": shot.has_alpha,
         "faces": shot.faces,
         "pictures": shot.pictures,
         "picture_size": tuple(shot.picture_size),
@@ -68,13 +70,14 @@ def _shot_facts(shot: "ShotSummary") -> dict[str, Any]:
 
 def _overview(facts: dict[str, Any]) -> str:
     aspect = "" if facts["sample_aspect"] == (1, 1) else ", pixels {}:{}".format(*facts["sample_aspect"])
+    behind = " over white" * facts["alpha"]
     rows = [
-        ("size", f"{facts['width']}x{facts['height']}{aspect}"),
+        ("size", f"{facts['width']}x{facts['height']}{aspect}" + ", with transparency" * facts["alpha"]),
         ("frames", f"{facts['frames']:,} in {facts['seconds']:.2f} s, {facts['fps']:.5g} a second"),
         ("modelled", f"{facts['modelled_frames']:,} frames"),
         ("file", f"{size_text(facts['bytes'], facts['sound_bytes'])}, format version {facts['version']}"),
-        ("ratio", f"{ratio_text(facts['ratio'])} against JPEG frames (the encoder's figure)"),
-        ("PSNR", f"{facts['psnr']:.2f} dB (the encoder's figure)"),
+        ("ratio", f"{ratio_text(facts['ratio'])} against JPEG frames{behind} (the encoder's figure)"),
+        ("PSNR", f"{facts['psnr']:.2f} dB{behind} (the encoder's figure)"),
     ]
     return table(rows, "<<")
 

@@ -52,6 +52,18 @@ class FrameRate(click.ParamType):
             self.fail(str(error), param, ctx)
 
 
+class MatteColour(click.ParamType):
+    name = "colour"
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        from meshreel.support.colours import matte_colour
+
+        try:
+            return "#{:02x}{:02x}{:02x}".format(*matte_colour(value))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+
+
 class Number(click.FloatRange):
     """A range that also keeps out NaN and infinity."""
 
@@ -90,6 +102,10 @@ def renderer(default: str) -> Callable[[Command], Command]:
         show_default=True,
         help="auto is pyrender wherever OpenGL opens; cpu gives the same bits on every machine.",
     )
+
+
+def matte(help: str) -> Callable[[Command], Command]:
+    return click.option("--matte", type=MatteColour(), help=help)
 
 
 def _limit_libraries(ctx: click.Context, param: click.Parameter, count: int | None) -> int | None:
@@ -143,6 +159,7 @@ _ENCODING = (
     click.option(
         "--max-size", type=click.IntRange(1), metavar="PIXELS", help="Scale the longer side down to this."
     ),
+    matte("Lay transparent frames over this, such as white or f0e8d8.  [default: keep their alpha]"),
     click.option("--no-audio", is_flag=True, help="Drop the sound."),
 )
 

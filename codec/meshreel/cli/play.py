@@ -11,9 +11,10 @@ from meshreel.cli.console import Console
 )
 @click.argument("source", metavar="IN.reel", type=options.PATH)
 @click.option("--reference", type=options.PATH, metavar="SOURCE", help="Show this beside the decoded frames.")
+@options.matte("Lay transparent frames over this.  [default: black]")
 @options.threads
 @options.quiet
-def play(source: str, reference: str | None, threads: int | None, quiet: bool) -> None:
+def play(source: str, reference: str | None, matte: str | None, threads: int | None, quiet: bool) -> None:
     """Play a .reel file, and fly around its scene.
 
     Drag to orbit and scroll to zoom. The window lists the keys.
@@ -22,4 +23,4 @@ def play(source: str, reference: str | None, threads: int | None, quiet: bool) -
     from meshreel.viewing.player import window
 
     with Console(quiet) as console, library_threads(threads):
-        window.play(source, reference, console.progress, console.notices)
+        window.play(source, reference, console.progress, console.notices, matte)

@@ -5,19 +5,23 @@ from bisect import bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, tee
 from operator import add, call
 
 import cv2
+import numpy as np
 
 from meshreel.bitstream.limits import MAX_PIXELS, MAX_SIDE
 from meshreel.decoder.between import camera_at
 from meshreel.decoder.renderers import RendererName, choose_renderer, make_renderer
 from meshreel.decoder.stores import RecentPictures
-from meshreel.media.pictures import crop, plane_shapes
+from meshreel.media.alpha import OPAQUE, shown_over
+from meshreel.media.pictures import colour_levels, crop, plane_shapes
 from meshreel.scene.layered import LayeredPictures
-from meshreel.scene.reel import ModelShot, Reel, Shot
-from meshreel.scene.video import Picture, Size
+from meshreel.scene.reel import Alpha, ModelShot, Reel, Shot
+from meshreel.scene.video import Frame, Picture, Size
+from meshreel.support.arrays import Samples
+from meshreel.support.colours import BLACK, Colour
 from meshreel.support.errors import OutputError
 from meshreel.support.memory import release_freed_memory
 from meshreel.support.threads import parallel_map, thread_count
@@ -50,9 +54,10 @@ class Decoder:
         renderer: RendererName = "cpu",
         scale: float = 1,
         positions: Iterable[float] | None = None,
+        matte: Colour = BLACK,
     ) -> None:
         """`positions` are those that will be asked for, if not every frame: OpenGL starts only if needed."""
-        self.reel = reel
+        self.reel, self._matte = reel, colour_levels(matte, reel.format)
         self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
         self.drawn_frames = sum(_drawn_count(*group) for group in self._by_shot(positions))
         self.renderer, self.notices = choose_renderer(renderer, self.drawn_frames > 0)
@@ -64,14 +69,27 @@ class Decoder:
         self._open_shot = lru_cache(OPEN_SHOTS)(opener)
 
     def picture(self, position: float) -> Picture:
-        """Draw one frame from anywhere. Safe to call from any thread."""
-        shot = self._shot_at(position)
-        return self._finished(self._open_shot(shot)(position - self._starts[shot]))
+        return self.flattened(self.frame(position))
 
     def pictures(self, positions: Iterable[float] | None = None) -> Iterator[Picture]:
+        return map(self.flattened, self.frames(positions))
+
+    def flattened(self, frame: Frame) -> Picture:
+        """Return a frame over this decoder's matte."""
+        return shown_over(frame, self._matte, self.reel.format.full_range)
+
+    def frame(self, position: float) -> Frame:
+        """Draw one frame from anywhere. Safe to call from any thread."""
+        index = self._shot_at(position)
+        planes = (draw(position - self._starts[index]) for draw in self._open_shot(index))
+        return self._finished(self.reel.shots[index].alpha, *planes)
+
+    def frames(self, positions: Iterable[float] | None = None) -> Iterator[Frame]:
         """Draw rising positions, or every frame, on all cores and holding one shot at a time."""
         for shot, times in self._by_shot(positions):
-            yield from map(self._finished, self._shot_pictures(shot, times))
+            planes = _colour_and_alpha(shot)
+            drawn = map(self._shot_pictures, planes, tee(times, len(planes)))
+            yield from map(partial(self._finished, shot.alpha), *drawn)
             release_freed_memory()
 
     def forget(self) -> None:
@@ -99,13 +117,29 @@ class Decoder:
     def _shot_at(self, position: float) -> int:
         return bisect_right(self._starts, position) - 1
 
-    def _finished(self, picture: Picture) -> Picture:
+    def _finished(self, levels: Alpha | None, colour: Picture, alpha: Picture | None = None) -> Frame:
+        if levels is None or alpha is None:
+            return Frame(self._at_size(colour))
+        plane = cv2.LUT(alpha.y, _alpha_table(levels.clear, levels.opaque))
+        return Frame(self._at_size(colour), self._at_size(alpha._replace(y=plane)).y, levels.matte)
+
+    def _at_size(self, picture: Picture) -> Picture:
         if picture.size != self._scaled_size:
             shapes = zip(picture, plane_shapes(self._scaled_size), strict=True)
             picture = Picture(
                 *(cv2.resize(p, shape[::-1], interpolation=cv2.INTER_AREA) for p, shape in shapes)
             )
         return crop(picture, self.size)
+
+
+@lru_cache
+def _alpha_table(clear: int, opaque: int) -> Samples:
+    span = opaque - clear
+    return (((np.arange(256).clip(clear, opaque) - clear) * OPAQUE + span // 2) // span).astype(np.uint8)
+
+
+def _colour_and_alpha(shot: Shot) -> list[Shot]:
+    return [shot, shot.alpha.shot] if shot.alpha else [shot]
 
 
 def _drawn_count(shot: Shot, times: Iterable[float]) -> int:
@@ -118,8 +152,11 @@ def _drawn_count(shot: Shot, times: Iterable[float]) -> int:
 
 def _seekable_shot(
     shots: tuple[Shot, ...], renderer: RendererName, frame_size: Size, size: Size, index: int
-) -> Callable[[float], Picture]:
-    shot = shots[index]
+) -> list[Callable[[float], Picture]]:
+    return [_seekable(plane, renderer, frame_size, size) for plane in _colour_and_alpha(shots[index])]
+
+
+def _seekable(shot: Shot, renderer: RendererName, frame_size: Size, size: Size) -> Callable[[float], Picture]:
     if isinstance(shot, ModelShot):
         return _ModelFrames(shot, renderer, frame_size, size, forwards=False)
     recent = RecentPictures(shot.pictures)

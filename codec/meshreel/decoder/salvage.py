@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from meshreel.bitstream import Salvage, read_reel, salvage_reel
+from meshreel.bitstream.fields import naming
 from meshreel.decoder.stores import checked_pictures
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
@@ -44,6 +45,9 @@ def _all_pictures(shot: Shot, frame_size: Size) -> Iterator[Picture]:
 
         pictures = texture_pictures(shot, frame_size, forwards=True)
         yield from parallel_map(pictures.__getitem__, range(len(pictures)))
+    if shot.alpha:
+        with naming("alpha"):
+            yield from _all_pictures(shot.alpha.shot, frame_size)
 
 
 def intact_reel(found: Salvage) -> Reel:

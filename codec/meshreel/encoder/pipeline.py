@@ -9,7 +9,7 @@ from meshreel.bitstream.reel import header_bytes
 from meshreel.decoder.drawing import Decoder
 from meshreel.encoder.cache import AnalysisCache, Finding
 from meshreel.encoder.cameras.structure import reconstruct
-from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.footage import Footage, footage_of
 from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.presets import PRESETS, Preset
 from meshreel.encoder.rate.control import Part, RateControl
@@ -19,14 +19,14 @@ from meshreel.encoder.report import EncodeReport, StageClock, encode_report
 from meshreel.encoder.settings import affordable_threads, check_settings
 from meshreel.encoder.shots import split_shots
 from meshreel.media.av1.aom_search import NO_LIBAOM, find_libaom
-from meshreel.media.pictures import pad_to_even, sample_count
-from meshreel.media.siting import even_plane
+from meshreel.media.pictures import sample_count
 from meshreel.media.source import Source, open_source
-from meshreel.media.timing import Timeline
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
 from meshreel.metrics.quality import measure_quality
+from meshreel.metrics.reference import measuring_matte
 from meshreel.scene.reel import EncoderFigures, Reel
+from meshreel.support.colours import Matte, matte_colour
 from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, check_output, write_whole
 from meshreel.support.libraries import library_threads
@@ -53,6 +53,7 @@ def encode(
     audio: bool = True,
     fps: Fraction | float | str | None = None,
     max_size: int | None = None,
+    matte: Matte | None = None,
     threads: int | None = None,
     progress: Progress | None = None,
 ) -> EncodeReport:
@@ -61,23 +62,23 @@ def encode(
     Give at most one of `quality` (0 to 100), `psnr` (a floor, in dB), `vmaf` (a floor, up to 100) and
     `size` (a ceiling, in bytes). `textures` fixes the count of texture pictures in each modelled shot.
     `max_size` scales larger frames down to that many pixels on their longer side.
+    Transparency is kept, unless `matte` names a colour to lay the frames over.
     """
     check_settings(quality, psnr, vmaf, size, textures, mode, preset)
+    colour = None if matte is None else matte_colour(matte)
     check_output(destination, overwrite=overwrite, inputs=[source])
     clock = StageClock(progress)
     with (
         library_threads(threads),
-        open_source(source, fps, audio=audio, max_size=max_size, progress=clock) as video,
-        limited_threads(threads or affordable_threads(video.format.size)),
+        open_source(source, fps, audio=audio, max_size=max_size, progress=clock) as opened,
+        limited_threads(threads or affordable_threads(opened.format.size)),
     ):
-        footage = Footage(
-            lambda frame: pad_to_even(video.read(frame)),
-            video.format.size.even(),
-            video.frame_count,
-            shown=video.format.size,
-            frame_rate=float(Timeline(video.timing).mean_rate),
-            read_alpha=(lambda frame: even_plane(video.alpha(frame))) if video.has_alpha else None,
+        video = (
+            opened.over(colour, keeps_alpha=False)
+            if colour
+            else opened.over(measuring_matte(opened.has_alpha))
         )
+        footage = footage_of(video)
         reel = Reel(video.format, video.timing, (), EncoderFigures(jpeg_size(video), 0.0), video.sound)
         goal = make_goal(
             quality, psnr, size, len(footage) * sample_count(video.format.size), header_bytes(reel)
@@ -149,12 +150,14 @@ def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Pro
 
 
 def _vmaf(reel: Reel, video: Source, progress: Progress) -> float:
-    decoded = reported(Decoder(reel, "cpu").pictures(), "measure", video.frame_count, progress)
+    decoded = reported(
+        Decoder(reel, "cpu", matte=video.matte).pictures(), "measure", video.frame_count, progress
+    )
     return measure_quality(video, decoded).vmaf or 0.0
 
 
 def _verified(reel: Reel, video: Source, progress: Progress) -> Reel:
     """Return the reel with the PSNR that decoding its bytes gives."""
-    decoded = Decoder(read_reel(write_reel(reel)), "cpu").pictures()
+    decoded = Decoder(read_reel(write_reel(reel)), "cpu", matte=video.matte).pictures()
     psnr = measure_psnr(video, reported(decoded, "verify", video.frame_count, progress), video.format.size)
     return replace(reel, figures=replace(reel.figures, psnr=psnr.pooled))

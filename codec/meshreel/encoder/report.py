@@ -33,6 +33,7 @@ class EncodeReport:
     notices: tuple[str, ...]
     stage_seconds: dict[str, float]
     vmaf: float | None = None  # measured only where one was asked for
+    alpha: bool = False  # transparency is kept, and the figures are those of the frames over white
 
 
 def encode_report(
@@ -66,6 +67,7 @@ def encode_report(
         notices=notices,
         stage_seconds=seconds,
         vmaf=vmaf,
+        alpha=reel.has_alpha,
     )
 
 

@@ -10,13 +10,13 @@ import numpy as np
 from av.video.plane import VideoPlane
 from av.video.reformatter import ColorRange, Colorspace, Interpolation, VideoReformatter
 
-from meshreel.media.alpha import OPAQUE, laid_over
+from meshreel.media.alpha import OPAQUE, black, laid_over
 from meshreel.media.framing import Framing
 from meshreel.media.gamut import Conversion, from_primaries, from_profile
 from meshreel.media.hdr import HDR_NAMES, tone_map
 from meshreel.media.pictures import BT601, LUMA_WEIGHTS
 from meshreel.media.siting import CENTRE, centred_picture
-from meshreel.scene.video import BLACK, Frame, Picture, VideoFormat
+from meshreel.scene.video import Frame, Picture, VideoFormat
 from meshreel.support.arrays import Samples
 from meshreel.support.threads import thread_count
 
@@ -78,9 +78,9 @@ class Converter:
             frame = self._yuv(frame, interpolation=PRECISE)
         picture = Picture(*map(_samples, frame.planes[:3]))
         if alpha is not None:
-            picture = laid_over(picture, alpha, BLACK, self.video_format(framing))
+            picture = laid_over(picture, alpha, black(self._full_range))
             alpha = _unless_opaque(framing.samples(alpha))
-        return Frame(framing.picture(picture, self._location), alpha)
+        return Frame(framing.picture(picture, self._location), alpha, black(self._full_range))
 
     def _by_way_of_rgb(self, frame: av.VideoFrame, framing: Framing, profile: bytes) -> Frame:
         rgb, alpha = self._rgb(frame)
@@ -93,7 +93,8 @@ class Converter:
         # Colour is multiplied before any averaging, or what lies under clear pixels would tint the edges.
         rgb = framing.samples(cv2.multiply(to_srgb(rgb), cv2.merge([alpha] * 3), scale=1 / OPAQUE))
         full = self._yuv(av.VideoFrame.from_ndarray(rgb, "rgb24"), "yuv444p")
-        return Frame(centred_picture(*picture_of(full)), _unless_opaque(framing.samples(alpha)))
+        alpha = _unless_opaque(framing.samples(alpha))
+        return Frame(centred_picture(*picture_of(full)), alpha, black(self._full_range))
 
     def _conversion(self, frame: av.VideoFrame, profile: bytes) -> Conversion | None:
         has_tags = _tag(frame.color_primaries) != UNSPECIFIED
@@ -140,9 +141,9 @@ def picture_of(frame: av.VideoFrame) -> Picture:
     return Picture(*(np.array(_samples(plane)) for plane in frame.planes))
 
 
-def frame_of(picture: Picture) -> av.VideoFrame:
-    frame = av.VideoFrame(*picture.size, "yuv420p")
-    for plane, samples in zip(frame.planes, picture, strict=True):
+def frame_of(picture: Picture, alpha: Samples | None = None) -> av.VideoFrame:
+    frame = av.VideoFrame(*picture.size, "yuv420p" if alpha is None else "yuva420p")
+    for plane, samples in zip(frame.planes, (*picture, alpha), strict=False):
         _samples(plane)[:] = samples
     return frame
 

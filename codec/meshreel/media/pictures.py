@@ -4,8 +4,9 @@ import cv2
 import numpy as np
 
 from meshreel.media.siting import even_plane, full_planes
-from meshreel.scene.video import Colour, Picture, Size, VideoFormat
+from meshreel.scene.video import Levels, Picture, Size, VideoFormat
 from meshreel.support.arrays import Floats, Samples
+from meshreel.support.colours import Colour
 
 BT601 = 6
 # H.273 matrix code: the weights of red and blue in luma. Other codes are shown as BT.601, as FFmpeg does.
@@ -78,10 +79,10 @@ def rgb_from_yuv(video_format: VideoFormat) -> Floats:
     return np.column_stack([linear, -linear @ zeros])
 
 
-def colour_levels(colour: Colour, video_format: VideoFormat) -> Floats:
-    """Return a colour's Y, U and V, unrounded."""
+def colour_levels(colour: Colour, video_format: VideoFormat) -> Levels:
     matrix = rgb_from_yuv(video_format)
-    return np.linalg.solve(matrix[:, :3], colour - matrix[:, 3]).astype(np.float32)
+    levels = np.linalg.solve(matrix[:, :3], colour - matrix[:, 3])
+    return Levels(*np.rint(levels).clip(0, 255).astype(int).tolist())
 
 
 def to_range(picture: Picture, *, full_range: bool) -> Picture:

@@ -12,16 +12,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import BinaryIO
 
+from meshreel.media.alpha import black, with_matte
 from meshreel.media.frame_store import FrameStore, spool_file, spooling
 from meshreel.media.framing import Framing
+from meshreel.media.pictures import colour_levels
 from meshreel.media.readers.clip import Clip
 from meshreel.media.readers.folder import read_folder
 from meshreel.media.readers.picture_file import read_picture_file
 from meshreel.media.readers.video_file import read_video
 from meshreel.media.timing import Timeline, even_timing, frame_rate
 from meshreel.media.y4m import read_y4m
-from meshreel.scene.video import Picture
+from meshreel.scene.video import Frame, Picture
 from meshreel.support.arrays import Samples
+from meshreel.support.colours import BLACK, Colour
 from meshreel.support.errors import InputError
 from meshreel.support.files import PathLike, is_pipe, reading, shown
 from meshreel.support.progress import Progress, reported
@@ -32,7 +35,7 @@ PIPE_BLOCK = 1 << 20
 class Source:
     """An open input. `notices` says, a line each, what was converted or dropped."""
 
-    def __init__(self, clip: Clip) -> None:
+    def __init__(self, clip: Clip, matte: Colour = BLACK, keeps_alpha: bool = True) -> None:
         self.format = clip.format
         self.full_size = clip.full_size
         self.timing = clip.timing
@@ -40,18 +43,26 @@ class Source:
         self.notices = clip.notices
         self.frame_count = len(clip.frames)
         self.own_jpeg_bytes = clip.own_jpeg_bytes
-        self.has_alpha = clip.frames.has_alpha
+        self.has_alpha = clip.frames.has_alpha and keeps_alpha
+        self.matte = matte
         self._clip = clip
 
     def __iter__(self) -> Iterator[Picture]:
         return map(self.read, range(self.frame_count))
 
     def read(self, index: int) -> Picture:
-        """Return a frame at its true size, which may be odd, over black. Safe to call from any thread."""
-        return self._clip.frames.read(index)
+        """Return a frame at its true size, which may be odd, over the matte. Any thread may call this."""
+        picture = self._clip.frames.read(index)
+        if self.matte == BLACK or not self._clip.frames.has_alpha:
+            return picture
+        frame = Frame(picture, self.alpha(index), black(self.format.full_range))
+        return with_matte(frame, colour_levels(self.matte, self.format))
 
     def alpha(self, index: int) -> Samples:
         return self._clip.frames.alpha(index)
+
+    def over(self, matte: Colour, *, keeps_alpha: bool = True) -> "Source":
+        return Source(self._clip, matte, self.has_alpha and keeps_alpha)
 
     @cached_property
     def digest(self) -> str:

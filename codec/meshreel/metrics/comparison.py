@@ -20,3 +20,5 @@ class Comparison:
     worst_psnr: float
     psnr_by_frame: tuple[float, ...] = field(repr=False)
     notices: tuple[str, ...]
+    alpha_psnr: float | None = None  # these two only where the file has alpha
+    alpha_overlap: float | None = None  # intersection over union, of the pixels that are at least half opaque

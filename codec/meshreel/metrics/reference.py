@@ -8,6 +8,7 @@ from meshreel.media.pictures import to_range
 from meshreel.media.source import Source, open_source
 from meshreel.scene.reel import Reel
 from meshreel.scene.video import Picture
+from meshreel.support.colours import BLACK, WHITE, Colour
 from meshreel.support.errors import InputError
 from meshreel.support.files import PathLike, shown
 from meshreel.support.progress import Progress
@@ -25,12 +26,19 @@ class Reference:
         return to_range(picture, full_range=self.full_range)
 
 
+def measuring_matte(has_alpha: bool) -> Colour:
+    """Frames that keep their alpha are measured over white, as a shop's JPEG files would show them."""
+    return WHITE if has_alpha else BLACK
+
+
 @contextmanager
-def open_reference(path: PathLike, reel: Reel, progress: Progress | None = None) -> Iterator[Reference]:
+def open_reference(
+    path: PathLike, reel: Reel, progress: Progress | None = None, matte: Colour = BLACK
+) -> Iterator[Reference]:
     """Open a source, scaled down as `encode` may have, and refuse it unless it then matches the reel."""
     with open_source(path, audio=False, max_size=max(reel.format.size), progress=progress) as source:
         if (source.frame_count, source.format.size) != (reel.frame_count, reel.format.size):
             found = "{} frames of {}x{}".format(source.frame_count, *source.full_size)
             wanted = "{} frames of {}x{}".format(reel.frame_count, *reel.format.size)
             raise InputError(f"{shown(path)} is not this reel's source: it has {found}, not {wanted}")
-        yield Reference(source, reel.format.full_range)
+        yield Reference(source.over(matte), reel.format.full_range)

@@ -4,7 +4,7 @@ A camera looks along +z, with x right and y down. Screen coordinates have their 
 the frame, and half its longer side as their unit, so they hold at any resolution.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 
 import numpy as np
@@ -95,6 +95,11 @@ class CameraPath:
             pose = poses[frame] = moved(pose, motion, self.pivot_depth)
         warp_gain = np.cumsum(self.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64) * steps[POSE_COLUMNS:]
         return Cameras(poses, self.focal, warp_gain)
+
+    def without_gain(self) -> "CameraPath":
+        """Return the path with only the terms that move vertices."""
+        kept = np.arange(COLUMNS) < POSE_COLUMNS + WarpGain.GAIN
+        return replace(self, steps=self.steps * kept, codes=self.codes * kept)
 
 
 def moved(camera_from_world: Floats, motion: Floats, pivot_depth: float) -> Floats:

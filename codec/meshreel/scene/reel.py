@@ -6,7 +6,7 @@ from typing import NamedTuple
 from meshreel.scene.camera import CameraPath
 from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.model import Mapping, Mesh
-from meshreel.scene.video import Av1Video, Sound, Timing, VideoFormat
+from meshreel.scene.video import Av1Video, Levels, Sound, Timing, VideoFormat
 from meshreel.support.arrays import Ints
 
 
@@ -20,10 +20,21 @@ class Borders(NamedTuple):
 
 
 @dataclass(frozen=True)
+class Alpha:
+    """A shot's transparency, as the luma of a second shot."""
+
+    shot: "Shot"  # plain if the colour is. Otherwise it has the same mesh, and the same path without gain.
+    matte: Levels  # that the colour is laid over
+    clear: int  # luma up to this level is clear
+    opaque: int  # and from this level, opaque
+
+
+@dataclass(frozen=True)
 class PlainShot:
     """One AV1 picture a frame, stretched to the frame's even size if it is smaller."""
 
     pictures: Av1Video
+    alpha: Alpha | None = None
 
     @property
     def frame_count(self) -> int:
@@ -41,6 +52,7 @@ class ModelShot:
     picture_frames: Ints  # int32, rising, counted from the shot's start
     pictures: LayeredPictures | Av1Video  # a video has the key pictures: all, where there are no residuals
     residuals: tuple[Av1Video, ...] = ()  # one a temporal layer: what a view picture adds to its prediction
+    alpha: Alpha | None = None
 
     @property
     def frame_count(self) -> int:
@@ -69,3 +81,7 @@ class Reel:
     @property
     def frame_count(self) -> int:
         return sum(shot.frame_count for shot in self.shots)
+
+    @property
+    def has_alpha(self) -> bool:
+        return any(shot.alpha for shot in self.shots)

@@ -30,18 +30,20 @@ class Picture(NamedTuple):
         return Size(self.y.shape[1], self.y.shape[0])
 
 
+class Levels(NamedTuple):
+    """One colour, as a picture's samples."""
+
+    y: int
+    u: int
+    v: int
+
+
 class Frame(NamedTuple):
+    """A picture that is laid over a matte, with the alpha that tells how much of that shows."""
+
     picture: Picture
     alpha: Samples | None = None  # of the luma's size: 0 is clear and 255 opaque. None is opaque all over.
-
-
-class Colour(NamedTuple):
-    red: int
-    green: int
-    blue: int
-
-
-BLACK, WHITE = Colour(0, 0, 0), Colour(255, 255, 255)
+    matte: Levels = Levels(0, 0, 0)
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from meshreel.encoder.pipeline import encode
 from meshreel.media.timing import Timeline
 from meshreel.media.writers.outputs import Video, write_video
 from meshreel.metrics.reference import open_reference
-from meshreel.scene.video import Picture, Size
+from meshreel.scene.video import Frame, Picture, Size
 from meshreel.support.files import check_output, writing
 from meshreel.support.progress import Progress, reported
 from meshreel.tools.compare import Comparison, compare
@@ -64,5 +64,7 @@ def _write_side_by_side(reel_path: Path, destination: Path, overwrite: bool, pro
         )
         wide = replace(reel.format, size=Size(2 * reel.format.size.width, reel.format.size.height))
         write_video(
-            destination, Video(pairs, wide, reel.timing, Timeline(reel.timing).mean_rate), overwrite=overwrite
+            destination,
+            Video(map(Frame, pairs), wide, reel.timing, Timeline(reel.timing).mean_rate),
+            overwrite=overwrite,
         )

@@ -13,6 +13,7 @@ from meshreel.encoder.coding.update import LookAhead
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.motion import block_view
 from meshreel.render.references import MovedParents, Parent
+from meshreel.support.spacing import middles
 from meshreel.support.threads import parallel_map
 
 DILATIONS = (0, 1, 2, 3, 4, 6, 8)
@@ -25,10 +26,10 @@ def choose_dilation(geometry: ShotGeometry, plan: LookAhead, rd_lambda: float) -
     """Widen the halo for as long as a scatter of pictures from the highest layers gets cheaper."""
     hierarchy, pictures, importance = plan.hierarchy, plan.targets, plan.importance
     tried = {
-        members[(2 * k + 1) * len(members) // (2 * TRIED_A_LAYER)]: len(members)
+        members[place]: len(members)
         for members in [[*hierarchy.sources], *hierarchy.members[1:]][-TRIED_LAYERS:]
         if members
-        for k in range(TRIED_A_LAYER)
+        for place in middles(len(members), TRIED_A_LAYER)
     }
 
     @cache

@@ -18,6 +18,7 @@ from meshreel.render.predict import predict
 from meshreel.render.textures import TextureCache
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.temporal_layers import Between
+from meshreel.support.spacing import middles
 from meshreel.support.threads import parallel_map
 
 SAMPLES = 6
@@ -48,8 +49,7 @@ def forecast_counts(footage: Footage, shape: Shape, rd_lambda: float) -> Counts:
                 luma, rd_lambda / reach, intra=True
             )
 
-        span = len(footage) - 2 * reach
-        some = sorted({reach + (2 * k + 1) * span // (2 * SAMPLES) for k in range(SAMPLES)})
+        some = sorted({reach + place for place in middles(len(footage) - 2 * reach, SAMPLES)})
         predicted, alone = np.mean(list(parallel_map(of_one, some)), axis=0)
         return Cost(*predicted), Cost(*alone)
 

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 
 from meshreel.bitstream.limits import MAX_TEXELS
-from meshreel.encoder.coding.forecast import forecast_counts
+from meshreel.encoder.coding.forecast import Counts, forecast_counts
+from meshreel.encoder.coding.transparency import Planes, is_transparent, split_planes
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.reference_views import travel
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
+from meshreel.encoder.rate.alpha_trials import TransparentTrialEncode, on_the_same_mesh
+from meshreel.encoder.rate.goal import DEFAULT_QUALITY, lambda_of_quality
 from meshreel.encoder.rate.trials import AtlasTrialEncode, Judged, PlainTrialEncode, TrialEncode
 from meshreel.encoder.rate.view_trials import LayeredTrialEncode, ResidualTrialEncode
-from meshreel.encoder.texture.fit import Layout, ShotFitter
+from meshreel.encoder.texture.fit import Layout, ShotFitter, scaled
 from meshreel.media.av1.aom_search import find_libaom
 from meshreel.media.av1.svt import MOST_ROWS
 from meshreel.support.progress import Progress
@@ -32,12 +35,22 @@ class Method(NamedTuple):
 
 
 def plain_method(footage: Footage, preset: Preset) -> Method:
-    return Method(lambda density, *_: PlainTrialEncode(footage, density, preset))
+    planes = _planes(footage)
+
+    def trial(density: float, rd_lambda: float, final: bool) -> TrialEncode:
+        if not planes:
+            return PlainTrialEncode(footage, density, preset)
+        colour, alpha = (PlainTrialEncode(one, density, preset) for one in (planes.colour, planes.alpha))
+        return TransparentTrialEncode(planes, colour, alpha, rd_lambda)
+
+    return Method(trial)
 
 
 def model_method(
     footage: Footage, shape: Shape, textures: int | None, preset: Preset, progress: Progress
 ) -> Method:
+    if planes := _planes(footage):
+        footage = planes.colour
     fitter, pixels, library = ShotFitter(footage, shape, preset), math.prod(footage.size), find_libaom()
     count = min(textures or len(footage), len(footage))
     far_apart = (
@@ -56,16 +69,26 @@ def model_method(
             )
         return Judged(footage, model, np.arange(len(footage)) if final else scatter)
 
-    def trial(density: float, rd_lambda: float, final: bool) -> TrialEncode:
-        if atlas:
-            return AtlasTrialEncode(fitted(count, density, rd_lambda, final), density, preset)
+    def counts(plane: Footage, rd_lambda: float) -> Counts:
+        return Counts(len(plane), 1) if library else forecast_counts(plane, shape, rd_lambda)
+
+    def of_views(judged: Judged, keys: int) -> TrialEncode:
         if library:
-            return LayeredTrialEncode(fitted(count, density, rd_lambda, final), library, preset, progress)
-        counts = forecast_counts(footage, shape, rd_lambda)
-        pictures = count if textures else counts.pictures
-        return ResidualTrialEncode(
-            fitted(pictures, density, rd_lambda, final), min(counts.keys, pictures), preset, progress
-        )
+            return LayeredTrialEncode(judged, library, preset, progress)
+        return ResidualTrialEncode(judged, min(keys, len(judged.model.pictures)), preset, progress)
+
+    def trial(density: float, rd_lambda: float, final: bool) -> TrialEncode:
+        pictures, keys = Counts(count, count) if atlas else counts(footage, rd_lambda)
+        judged = fitted(count if textures else pictures, density, rd_lambda, final)
+        colour = AtlasTrialEncode(judged, density, preset) if atlas else of_views(judged, keys)
+        if not planes:
+            return colour
+        # Alpha has views of its own, however few the textures: no fixed texture could hold an outline.
+        size = scaled(footage.size, min(density, 1, 1 if library else MOST_ROWS / footage.size.height))
+        pictures, keys = counts(planes.alpha, rd_lambda / planes.alpha_weight)
+        pictures = pictures if library else min(pictures, MAX_TEXELS // math.prod(size))
+        alpha = of_views(on_the_same_mesh(judged, planes.alpha, pictures, size), keys)
+        return TransparentTrialEncode(planes, colour, alpha, rd_lambda)
 
     if atlas:
         return Method(trial, ATLAS_DENSITIES, atlas=True)
@@ -75,3 +98,7 @@ def model_method(
         d for d in DENSITIES if count * pixels * d**2 < MAX_TEXELS and footage.size.height * d <= MOST_ROWS
     )
     return Method(trial, tuple(fitting))
+
+
+def _planes(footage: Footage) -> Planes | None:
+    return split_planes(footage, lambda_of_quality(DEFAULT_QUALITY)) if is_transparent(footage) else None

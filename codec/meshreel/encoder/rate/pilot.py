@@ -16,6 +16,7 @@ from meshreel.metrics.psnr import squared_error
 from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Ints
+from meshreel.support.spacing import middles
 
 LINES = 3
 FINAL_BYTES = 0.95  # at the presets' speeds, over those at the highest
@@ -36,7 +37,7 @@ def pilot(
     rd_lambda: float,
 ) -> Forecast:
     hierarchy, leaves = plan.hierarchy, plan.hierarchy.members[-1]
-    ends = (leaves[(2 * k + 1) * len(leaves) // (2 * LINES)] for k in range(LINES))
+    ends = (leaves[place] for place in middles(len(leaves), LINES))
     tried = {0}.union(*map(hierarchy.line_of, ends))
     # Where a line's chain is not tried, a key picture stands in for it, and counts for nothing.
     stand_ins = [number for number in tried if not tried.issuperset(hierarchy.parents(number)[:1])]

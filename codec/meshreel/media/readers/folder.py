@@ -43,7 +43,7 @@ def read_folder(folder: Path, spool: BinaryIO, max_size: int | None, progress: P
         with limited_threads(min(thread_count(), affordable)):
             pictures = parallel_map(partial(_read, converter, framing), files)
             for read in reported(pictures, "reading", len(files), progress):
-                store.append(*read.frame)
+                store.append(read.frame.picture, read.frame.alpha)
                 times.append(read.taken)
                 jpeg_sizes.append(read.jpeg_bytes)
                 notices |= read.notices

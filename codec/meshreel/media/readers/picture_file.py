@@ -43,7 +43,8 @@ def read_picture_file(
         store = FrameStore(spool, framing.size)
         stills: Iterable[Still] = _animation(data, name, delays) if is_animated_webp(head) else [first]
         for still in reported(stills, "reading", 0, progress):
-            store.append(*converter.frame(still.frame, framing, still.profile, still.bits))
+            frame = converter.frame(still.frame, framing, still.profile, still.bits)
+            store.append(frame.picture, frame.alpha)
     stamps = list(accumulate(chain([0], delays[:-1])))
     timing = timing_from_stamps(stamps, delays, MILLISECOND, ()) if delays else None
     timing = timing or even_timing(len(store), DEFAULT_RATE)

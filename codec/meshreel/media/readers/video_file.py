@@ -211,7 +211,8 @@ def _read(reader: _Reader, spool: BinaryIO, max_size: int | None, progress: Prog
     store = FrameStore(spool, framing.size)
     frames = _deinterlaced(_at_first_size(chain([first], frames), reader), reader)
     for frame in reported(frames, "reading", reader.stream.frames, progress):
-        store.append(*converter.frame(frame, framing, profile))
+        picture, alpha, _ = converter.frame(frame, framing, profile)
+        store.append(picture, alpha)
     if not reader.is_whole():
         reader.notices[f"{reader.name} is cut short or damaged; using its {len(store)} readable frames"] = (
             None

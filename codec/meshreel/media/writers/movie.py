@@ -15,12 +15,13 @@ from av.container import InputContainer, OutputContainer
 from av.video.reformatter import ColorRange
 from av.video.stream import VideoStream
 
+from meshreel.media.alpha import alpha_of, straight_colour
 from meshreel.media.containers import as_fraction
 from meshreel.media.convert import frame_of
 from meshreel.media.siting import FFMPEG_NAMES, full_planes, is_specified
 from meshreel.media.sound import SAME_BYTES_EVERY_TIME, open_sound, packet_seconds, sound_packets
 from meshreel.media.timing import FASTEST_RATE, SLOWEST_RATE, Timeline
-from meshreel.scene.video import Picture, Sound, Timing, VideoFormat
+from meshreel.scene.video import Frame, Sound, Timing, VideoFormat
 from meshreel.support.threads import thread_count
 
 SMALLEST_SLICED_SIDE = 16  # FFV1 version 3 cuts a frame into slices, to use several cores
@@ -65,10 +66,11 @@ class _Guarded:
 def write_movie(
     file: BinaryIO,
     container_format: str,
-    pictures: Iterable[Picture],
+    frames: Iterable[Frame],
     video_format: VideoFormat,
     timing: Timing,
     excerpt: SoundExcerpt | None = None,
+    has_alpha: bool = False,
 ) -> None:
     """Write an "mp4" or "matroska" file."""
     timescale = timing.tick.denominator * -(-COARSEST_TIMESCALE // timing.tick.denominator)
@@ -79,8 +81,8 @@ def write_movie(
     with _Guarded(file) as guarded, ExitStack() as stack:
         output = av.open(guarded, "w", container_format, container_options=options)
         try:
-            stream = _video_stream(output, video_format, Timeline(timing).mean_rate, timescale)
-            tracks = [_video_packets(stream, pictures, video_format, timing)]
+            stream = _video_stream(output, video_format, Timeline(timing).mean_rate, timescale, has_alpha)
+            tracks = [_video_packets(stream, frames, video_format, timing)]
             if excerpt:
                 tracks.append(_sound_track(stack.enter_context(open_sound(excerpt.sound)), output, excerpt))
             for packet in heapq.merge(*tracks, key=packet_seconds):
@@ -92,17 +94,19 @@ def write_movie(
         output.close()
 
 
-def _encoder(container_format: str, shown: VideoFormat) -> tuple[str, dict[str, str]]:
+def _encoder(container_format: str, shown: VideoFormat, has_alpha: bool) -> tuple[str, dict[str, str]]:
     """MP4 is for watching, so it gets the codec that plays everywhere. Matroska keeps every sample."""
     if container_format == "mp4":
         return "libx264", {"crf": "14", "preset": "veryfast", "bf": "0"}
-    if shown.sample_aspect != 1:  # which PyAV can record only inside H.264
+    if shown.sample_aspect != 1 and not has_alpha:  # which PyAV can record only inside H.264
         return "libx264", {"qp": "0", "preset": "veryfast", "bf": "0"}
     return "ffv1", {"level": "3" if min(shown.size) >= SMALLEST_SLICED_SIDE else "1"}
 
 
-def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, timescale: int) -> VideoStream:
-    name, options = _encoder(output.format.name, shown)
+def _video_stream(
+    output: OutputContainer, shown: VideoFormat, rate: Fraction, timescale: int, has_alpha: bool
+) -> VideoStream:
+    name, options = _encoder(output.format.name, shown, has_alpha)
     if is_specified(shown.chroma_location):
         options["chroma_sample_location"] = FFMPEG_NAMES[shown.chroma_location]
     rate = min(max(rate, SLOWEST_RATE), FASTEST_RATE).limit_denominator(10_000)
@@ -111,7 +115,8 @@ def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, t
     encoder = stream.codec_context
     encoder.width, encoder.height = shown.size
     # H.264 holds an odd size only in 4:4:4.
-    encoder.pix_fmt = "yuv444p" if name == "libx264" and shown.size != shown.size.even() else "yuv420p"
+    full_chroma = name == "libx264" and shown.size != shown.size.even()
+    encoder.pix_fmt = "yuva420p" if has_alpha else "yuv444p" if full_chroma else "yuv420p"
     encoder.sample_aspect_ratio = shown.sample_aspect
     encoder.color_range = ColorRange.JPEG if shown.full_range else ColorRange.MPEG
     encoder.colorspace, encoder.color_primaries, encoder.color_trc = (
@@ -124,7 +129,7 @@ def _video_stream(output: OutputContainer, shown: VideoFormat, rate: Fraction, t
 
 
 def _video_packets(
-    stream: VideoStream, pictures: Iterable[Picture], shown: VideoFormat, timing: Timing
+    stream: VideoStream, frames: Iterable[Frame], shown: VideoFormat, timing: Timing
 ) -> Iterator[av.Packet]:
     encoder = stream.codec_context
     unit = as_fraction(encoder.time_base)
@@ -135,12 +140,14 @@ def _video_packets(
             packet.duration = durations.pop(packet.pts, 0)  # encoders lose it, and the last frame needs it
         return packets
 
-    for picture, (start, ticks) in zip(pictures, Timeline(timing).stamps(), strict=True):
+    for given, (start, ticks) in zip(frames, Timeline(timing).stamps(), strict=True):
         if encoder.pix_fmt == "yuv444p":
-            planes = full_planes(picture, shown.chroma_location, cv2.INTER_CUBIC)
+            planes = full_planes(given.picture, shown.chroma_location, cv2.INTER_CUBIC)
             frame = av.VideoFrame.from_ndarray(np.stack(planes), "yuv444p")
+        elif encoder.pix_fmt == "yuva420p":
+            frame = frame_of(straight_colour(given, shown.full_range), alpha_of(given))
         else:
-            frame = frame_of(picture)
+            frame = frame_of(given.picture)
         frame.pts, frame.time_base = round(start * timing.tick / unit), unit
         durations[frame.pts] = round(ticks * timing.tick / unit)
         yield from timed(stream.encode(frame))

@@ -5,7 +5,7 @@ import os
 import struct
 import sys
 import zlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -14,13 +14,14 @@ from pathlib import Path
 import av
 import cv2
 
+from meshreel.media.alpha import to_rgba
 from meshreel.media.convert import SRGB_CURVE, UNSPECIFIED
 from meshreel.media.gamut import WIDE_PRIMARIES
 from meshreel.media.pictures import to_rgb
 from meshreel.media.timing import Timeline
 from meshreel.media.writers.movie import SoundExcerpt, write_movie
 from meshreel.media.y4m import write_y4m
-from meshreel.scene.video import Picture, Timing, VideoFormat
+from meshreel.scene.video import Frame, Picture, Timing, VideoFormat
 from meshreel.support.errors import OutputError
 from meshreel.support.files import (
     PathLike,
@@ -40,11 +41,20 @@ PNG_HEADER_BYTES = 33  # the signature and IHDR
 
 @dataclass(frozen=True)
 class Video:
-    pictures: Iterable[Picture]
+    frames: Iterable[Frame]
     format: VideoFormat
     timing: Timing
     rate: Fraction  # for Y4M, which has only one
     sound: SoundExcerpt | None = None
+    has_alpha: bool = False  # only for an output that `holds_alpha`
+
+    @property
+    def pictures(self) -> Iterator[Picture]:
+        return (frame.picture for frame in self.frames)
+
+
+def holds_alpha(path: PathLike) -> bool:
+    return _kind(path) in ("folder", "matroska")
 
 
 def check_video_output(path: PathLike, *, overwrite: bool = False, inputs: Sequence[PathLike] = ()) -> None:
@@ -72,7 +82,9 @@ def write_video(
                 write_y4m(file, video.pictures, video.format, video.rate)
             else:
                 try:
-                    write_movie(file, kind, video.pictures, video.format, video.timing, video.sound)
+                    write_movie(
+                        file, kind, video.frames, video.format, video.timing, video.sound, video.has_alpha
+                    )
                 except (av.FFmpegError, OverflowError) as error:
                     raise OutputError(f"cannot write {shown(path)}: {reason(error)}") from error
     return _losses(kind, video)
@@ -97,6 +109,8 @@ def _losses(kind: str, video: Video) -> tuple[str, ...]:
         notices.append("the sound is left out: only .mp4 and .mkv hold it")
     if kind == "y4m" and not Timeline(video.timing).is_even:
         notices.append("Y4M has one frame rate, so the mean is used: .mp4 and .mkv keep the timing")
+    if kind == "matroska" and video.has_alpha and video.format.sample_aspect != 1:
+        notices.append(".mkv holds transparency or the pixels' shape, not both: --matte keeps the shape")
     return tuple(notices)
 
 
@@ -110,12 +124,17 @@ def _write_pipe(video: Video) -> None:
 
 
 def _write_pngs(folder: Path, video: Video) -> None:
-    for index, png in enumerate(parallel_map(partial(_png, video_format=video.format), video.pictures)):
+    for index, png in enumerate(parallel_map(partial(_png, video=video), video.frames)):
         (folder / f"{index:06d}.png").write_bytes(png)
 
 
-def _png(picture: Picture, video_format: VideoFormat) -> bytes:
-    png = cv2.imencode(".png", cv2.cvtColor(to_rgb(picture, video_format), cv2.COLOR_RGB2BGR))[1].tobytes()
+def _png(frame: Frame, video: Video) -> bytes:
+    video_format = video.format
+    if video.has_alpha:
+        samples = cv2.cvtColor(to_rgba(frame, video_format), cv2.COLOR_RGBA2BGRA)
+    else:
+        samples = cv2.cvtColor(to_rgb(frame.picture, video_format), cv2.COLOR_RGB2BGR)
+    png = cv2.imencode(".png", samples)[1].tobytes()
     aspect, chunks = video_format.sample_aspect, b""
     if aspect != 1:  # the shape of a pixel, as a count per unit along x and along y
         chunks += _chunk(b"pHYs", struct.pack(">IIB", aspect.denominator, aspect.numerator, 0))

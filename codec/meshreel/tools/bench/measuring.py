@@ -19,6 +19,7 @@ from meshreel.media.source import Source, open_source
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.quality import measure_quality
 from meshreel.scene.video import Picture
+from meshreel.support.colours import WHITE
 from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, reason
 from meshreel.support.progress import Progress, reported
@@ -31,7 +32,8 @@ HEADROOM = 1.05  # so that those streams would still fit with a container around
 
 def bench_clip(clip: PathLike, mode: str, preset: str, progress: Progress | None = None) -> ClipResult:
     """Measure the peers, meshreel in `mode`, and meshreel's plain mode, which shows what the model adds."""
-    with open_source(clip, audio=False, progress=progress) as source:
+    with open_source(clip, audio=False, progress=progress) as opened:
+        source = opened.over(WHITE, keeps_alpha=False)  # the peers have no alpha
         points: list[Point] = []
         notices = list(source.notices)
         for peer in PEERS:
@@ -75,7 +77,9 @@ def _own_points(
     name = f"meshreel {mode}"
     with tempfile.TemporaryDirectory(prefix="meshreel-") as folder:
         file, cache = Path(folder, "clip.reel"), Path(folder, "cache")
-        encode = partial(meshreel.encode, clip, file, mode=mode, preset=preset, cache=cache, audio=False)
+        encode = partial(
+            meshreel.encode, clip, file, mode=mode, preset=preset, cache=cache, audio=False, matte=WHITE
+        )
         for size in reported(sizes, name, len(sizes), progress):
             try:
                 report, seconds = _timed(partial(encode, size=size, overwrite=True))

@@ -20,6 +20,7 @@ from meshreel.scene.camera import Camera
 from meshreel.scene.reel import Borders, ModelShot, Reel
 from meshreel.scene.video import Picture, Size, VideoFormat
 from meshreel.support.arrays import Samples
+from meshreel.support.colours import BLACK, Colour
 from meshreel.viewing.orbit import Orbit
 from meshreel.viewing.sketch import VOID, draw_baked, draw_path, draw_wireframe
 
@@ -77,8 +78,8 @@ class ShotViewer:
 class Panels:
     """Draws the decoded frame, after the source's if there is one."""
 
-    def __init__(self, reel: Reel, reference: Reference | None) -> None:
-        self._reel, self._reference, self._decoder = reel, reference, Decoder(reel)
+    def __init__(self, reel: Reel, reference: Reference | None, matte: Colour = BLACK) -> None:
+        self._reel, self._reference, self._decoder = reel, reference, Decoder(reel, matte=matte)
         self._starts = [0, *accumulate(shot.frame_count for shot in reel.shots)]
         self._model: ShotViewer | None = None
         self._lock = Lock()

@@ -12,6 +12,7 @@ from meshreel.bitstream.reel_file import compression_ratio, naming_file, reel_by
 from meshreel.media.sound import open_sound
 from meshreel.media.timing import Timeline
 from meshreel.metrics.reference import open_reference
+from meshreel.support.colours import BLACK, Matte, matte_colour
 from meshreel.support.errors import OutputError
 from meshreel.support.files import PathLike, shown
 from meshreel.support.progress import Progress
@@ -28,16 +29,23 @@ NO_SCREEN_DRIVERS = ("dummy", "offscreen")  # what SDL falls back on
 
 
 def play(
-    source: PathLike, reference: PathLike | None, progress: Progress, notify: Callable[[Iterable[str]], None]
+    source: PathLike,
+    reference: PathLike | None,
+    progress: Progress,
+    notify: Callable[[Iterable[str]], None],
+    matte: Matte | None = None,
 ) -> None:
     """Play a `.reel` file until its window is closed."""
+    behind = BLACK if matte is None else matte_colour(matte)
     data = reel_bytes(source)
     with naming_file(source), ExitStack() as stack:
         reel = read_reel(data)
         stack.callback(pygame.quit)
         _open_display()
         original = (
-            None if reference is None else stack.enter_context(open_reference(reference, reel, progress))
+            None
+            if reference is None
+            else stack.enter_context(open_reference(reference, reel, progress, behind))
         )
         speaker, notices = None, []
         if reel.sound:
@@ -51,7 +59,7 @@ def play(
             reel.figures.jpeg_bytes, len(data), len(reel.sound.data) if reel.sound else 0
         )
         figures = f"{ratio:.{0 if ratio >= 10 else 1}f}:1 against JPEG, {reel.figures.psnr:.1f} dB"
-        panels = Panels(reel, original)
+        panels = Panels(reel, original, behind)
         screen = Screen(reel.format, panels.count)
         _run(Transport(Timeline(reel.timing)), panels, screen, speaker, shown(Path(source).name), figures)
 

@@ -1,0 +1,72 @@
+"""Trial encodes of a transparent shot: its colour and its alpha, under one knob."""
+
+from dataclasses import replace
+from fractions import Fraction
+
+from meshreel.decoder.drawing import Decoder
+from meshreel.encoder.coding.transparency import CLEAR_LEVEL, OPAQUE_LEVEL, Planes
+from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.geometry.reference_views import spread_frames
+from meshreel.encoder.geometry.refine import depth_tolerance, shrunk
+from meshreel.encoder.rate.curve import Curve, Range
+from meshreel.encoder.rate.goal import Point
+from meshreel.encoder.rate.trials import Coded, Judged, TrialEncode, point_of
+from meshreel.encoder.texture.fit import BY_TIME, OUTLINE_MARGIN, FittedShot
+from meshreel.media.alpha import white
+from meshreel.media.timing import even_timing
+from meshreel.scene.model import ViewMapping
+from meshreel.scene.reel import Alpha, EncoderFigures, Reel, Shot
+from meshreel.scene.video import Size, VideoFormat
+from meshreel.support.colours import WHITE
+
+
+def on_the_same_mesh(colour: Judged, alpha: Footage, count: int, size: Size) -> Judged:
+    """Return `count` of the alpha's frames as view pictures, with the colour's mesh and cameras."""
+    geometry, path = colour.model.geometry, colour.model.path.without_gain()
+    cameras = path.cameras()
+    frames = spread_frames(cameras, count, BY_TIME)
+    views = ViewMapping(depth_tolerance(cameras), OUTLINE_MARGIN, fills_unseen=True, soft_edges=True)
+    geometry = replace(geometry, cameras=cameras, mapping=views, picture_frames=frames, picture_size=size)
+    pictures = Footage(lambda number: shrunk(alpha[frames[number]], size), size, len(frames))
+    return Judged(alpha, FittedShot(geometry, path, pictures), colour.frames)
+
+
+class TransparentTrialEncode:
+    """Its log rate is the colour's, and its error is that of the frames over white."""
+
+    def __init__(self, planes: Planes, colour: TrialEncode, alpha: TrialEncode, rd_lambda: float) -> None:
+        self._planes, self._colour, self._alpha = planes, colour, alpha
+        self._lead = alpha.guess(rd_lambda / planes.alpha_weight) - colour.guess(rd_lambda)  # of log rate
+        self._white = white(planes.source.full_range)
+
+    def guess(self, rd_lambda: float) -> float:
+        return self._colour.guess(rd_lambda)
+
+    def estimate(self, log_rate: float) -> Curve:
+        colour, alpha = self._colour.estimate(log_rate), self._alpha.estimate(log_rate + self._lead)
+        share = Point(alpha.coded.bytes, self._planes.shows_over(self._white) * alpha.measured.error)
+        return self._curve(log_rate, colour, alpha, colour.measured + share)
+
+    def code(self, log_rate: float, size: float | None = None) -> Coded:
+        """Alpha goes first, so that the colour can be steered into the bytes that are left."""
+        alpha = self._alpha.code(log_rate + self._lead)
+        colour = self._colour.code(log_rate, size and max(size - alpha.curve.coded.bytes, 1))
+        shot = replace(colour.shot, alpha=Alpha(alpha.shot, self._planes.matte, CLEAR_LEVEL, OPAQUE_LEVEL))
+        return Coded(
+            shot, self._curve(log_rate, colour.curve, alpha.curve, point_of(shot, self._error(shot)))
+        )
+
+    def _curve(self, log_rate: float, colour: Curve, alpha: Curve, measured: Point) -> Curve:
+        """The knob turns on for as long as either plane can follow it."""
+        own, other = colour.range, Range(*(end - self._lead for end in alpha.range))
+        both = Range(min(own.coarsest, other.coarsest), max(own.finest, other.finest))
+        reached = colour.log_rate if own.clip(log_rate) == log_rate else both.clip(log_rate)
+        coded = colour.coded + Point(alpha.coded.bytes, self._planes.alpha_weight * alpha.coded.error)
+        return Curve(reached, measured, coded, colour.power, both)
+
+    def _error(self, shot: Shot) -> float:
+        """The planes' errors do not simply add, so the shot is decoded."""
+        footage = self._planes.over(self._white)
+        shown = VideoFormat(footage.shown or footage.size, full_range=footage.full_range)
+        reel = Reel(shown, even_timing(len(footage), Fraction(1)), (shot,), EncoderFigures(0, 0))
+        return sum(footage.error(*pair) for pair in enumerate(Decoder(reel, matte=WHITE).pictures()))
