@@ -14,6 +14,7 @@ from meshreel.support.files import shown
         "meshreel export clip.reel -o model.glb",
         "meshreel export clip.reel -o model.obj --shot 1 --background",
         "meshreel export clip.reel -o sparse --format colmap",
+        "meshreel export clip.reel -o scene --format colmap --images --reference clip.mp4 --every 4",
     )
 )
 @click.argument("source", metavar="IN.reel", type=options.PATH)
@@ -26,6 +27,9 @@ from meshreel.support.files import shown
 )
 @click.option("--shot", type=click.IntRange(1), metavar="N", help="As info counts.  [default: the longest]")
 @click.option("--background", is_flag=True, help="Keep the far dome and the layers fixed to the screen.")
+@click.option("--images", is_flag=True, help="Write a whole scene: undistorted images, pinholes and tracks.")
+@click.option("--reference", type=options.PATH, metavar="SOURCE", help="Take the images from this.")
+@click.option("--every", type=click.IntRange(1), default=1, metavar="N", help="Take one frame in N.")
 @options.threads
 @options.quiet
 @options.as_json
@@ -33,11 +37,15 @@ def export(
     source: str, destination: str, threads: int | None, quiet: bool, as_json: bool, **settings: Any
 ) -> None:
     """Take out the textured 3-D model and the cameras."""
+    for_folders = settings["images"] or settings["reference"] is not None or settings["every"] > 1
+    if for_folders and settings["format"] not in ("colmap", "nerfstudio"):
+        raise click.UsageError("--images, --reference and --every need --format colmap or nerfstudio")
+
     import meshreel
     from meshreel.support.libraries import library_threads
 
     with Console(quiet) as console, library_threads(threads):
-        report = meshreel.export(source, destination, **settings)
+        report = meshreel.export(source, destination, progress=console.progress, **settings)
         console.notices(report.notices)
     if as_json:
         return print_json(report)

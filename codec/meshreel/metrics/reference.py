@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from meshreel.media.framing import SAFE_SIDE, Framing
 from meshreel.media.pictures import to_range
 from meshreel.media.source import Source, open_source
 from meshreel.scene.reel import Reel
@@ -33,11 +34,24 @@ def measuring_matte(has_alpha: bool) -> Colour:
 
 @contextmanager
 def open_reference(
-    path: PathLike, reel: Reel, progress: Progress | None = None, matte: Colour = BLACK
+    path: PathLike,
+    reel: Reel,
+    progress: Progress | None = None,
+    matte: Colour = BLACK,
+    *,
+    full_size: bool = False,
 ) -> Iterator[Reference]:
-    """Open a source, scaled down as `encode` may have, and refuse it unless it then matches the reel."""
-    with open_source(path, audio=False, max_size=max(reel.format.size), progress=progress) as source:
-        if (source.frame_count, source.format.size) != (reel.frame_count, reel.format.size):
+    """Open a source, scaled down as `encode` may have, and refuse it unless it then matches the reel.
+
+    With `full_size` it must match in the same way, but is left as large as it may be.
+    """
+    longer = max(reel.format.size)
+    limit = max(longer, SAFE_SIDE) if full_size else longer
+    with open_source(path, audio=False, max_size=limit, progress=progress) as source:
+        if (source.frame_count, Framing(source.full_size, longer).size) != (
+            reel.frame_count,
+            reel.format.size,
+        ):
             found = "{} frames of {}x{}".format(source.frame_count, *source.full_size)
             wanted = "{} frames of {}x{}".format(reel.frame_count, *reel.format.size)
             raise InputError(f"{shown(path)} is not this reel's source: it has {found}, not {wanted}")

@@ -75,8 +75,8 @@ def check_output_folder(
 ) -> None:
     """Raise OutputError unless a folder may be written at `path`.
 
-    Overwriting replaces a folder whole, so every name in it must match the pattern `own_files`:
-    `-y` is never a way to delete someone's photographs.
+    Overwriting replaces a folder whole, so every path in it must match the pattern `own_files`, a folder's
+    with its final slash: `-y` is never a way to delete someone's photographs.
     """
     with writing(path):
         target = _checked_target(path, inputs)
@@ -86,12 +86,39 @@ def check_output_folder(
             raise OutputError(f"{shown(path)} is a file; name a folder")
         if os.path.samefile(target, os.curdir) or os.path.ismount(target):
             raise OutputError(f"{shown(path)} cannot be replaced as a whole; name a new folder inside it")
-        entries = sorted(target.iterdir())
-        for entry in entries:
-            if entry.is_dir() or not (re.fullmatch(own_files, entry.name) or entry.name in _DESKTOP_CLUTTER):
-                raise OutputError(f"{shown(path)} holds other files ({shown(entry.name)}); name a new folder")
-        if entries and not overwrite:
+        if other := next(_other_files(target, own_files), None):
+            raise OutputError(f"{shown(path)} holds other files ({shown(other)}); name a new folder")
+        if any(target.iterdir()) and not overwrite:
             raise OutputError(f"{shown(path)} already exists; pass -y to overwrite it")
+
+
+def _other_files(folder: Path, own_files: str, prefix: str = "") -> Iterator[str]:
+    for entry in sorted(folder.iterdir()):
+        name = prefix + entry.name
+        if not entry.is_dir():
+            if not (re.fullmatch(own_files, name) or entry.name in _DESKTOP_CLUTTER):
+                yield name
+        elif re.fullmatch(own_files, f"{name}/") and not entry.is_symlink():
+            yield from _other_files(entry, own_files, f"{name}/")
+        else:
+            yield name
+
+
+@contextmanager
+def parent_folders(path: PathLike) -> Iterator[None]:
+    """Make the folders that lead to `path`, and take them away again if the block fails."""
+    parent = Path(os.path.realpath(path)).parent
+    missing = [folder for folder in (parent, *parent.parents) if not os.path.lexists(folder)]
+    try:
+        with writing(path):
+            for folder in reversed(missing):
+                folder.mkdir(exist_ok=True)
+        yield
+    except BaseException:
+        for folder in missing:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
 
 
 @contextmanager

@@ -20,23 +20,22 @@ from meshreel.support.errors import InputError, NoModelError, OutputError
 from meshreel.support.files import (
     PathLike,
     check_output,
-    check_output_folder,
+    parent_folders,
     shown,
     whole_file,
-    whole_folder,
 )
+from meshreel.support.progress import Progress
 from meshreel.viewing.bake import Baked, bake
 from meshreel.viewing.bearings import background_faces
+from meshreel.viewing.exporter.folders import FolderExport
 from meshreel.viewing.exporter.gltf import glb_bytes
-from meshreel.viewing.exporter.meshes import coloured_mesh, obj_files, ply_bytes
+from meshreel.viewing.exporter.meshes import obj_files, ply_bytes
 from meshreel.viewing.exporter.placement import Placement, place
-from meshreel.viewing.exporter.poses import colmap_files, nerfstudio_files
 
 ExportFormat = Literal["glb", "obj", "ply", "colmap", "nerfstudio"]
 
 MESH_FORMATS = ("glb", "obj", "ply")
-FOLDER_FILES = {"colmap": r"(cameras|images|points3D)\.txt", "nerfstudio": r"transforms\.json"}
-MOST_CLOUD_FACES = 40_000  # COLMAP's points are the vertices of the mesh, split up to this
+NO_DEPTH = "the shot has no surface in depth, so the points lie on its far dome"
 NOTICED_ZOOM = 1.02
 
 
@@ -59,16 +58,30 @@ def export(
     format: ExportFormat | None = None,
     shot: int | None = None,
     background: bool = False,
+    images: bool = False,
+    reference: PathLike | None = None,
+    every: int = 1,
     overwrite: bool = False,
+    progress: Progress | None = None,
 ) -> ExportReport:
     """Write a modelled shot, by default the longest, as `.glb`, `.obj`, `.ply` or a folder of cameras.
 
     `background` keeps the far dome, stray faces and, in `.glb`, the layers that are fixed to the screen.
+    `images` makes a folder a whole scene, with undistorted frames: the file's, or those of `reference`.
+    A folder has one frame in `every`.
     """
-    kind = _format(destination, format)
+    kind, images = _format(destination, format), images or reference is not None
+    if every < 1 or every != int(every):
+        raise ValueError(f"every must be a whole number, 1 or more, not {every}")
+    if kind in MESH_FORMATS and (images or every > 1):
+        raise ValueError("images, reference and every need the format colmap or nerfstudio")
+    folder = FolderExport(destination, kind, source, overwrite, images, reference, int(every), progress)
     data = reel_bytes(source)
-    _check_destination(destination, kind, overwrite, source)
-    with naming_file(source):
+    with parent_folders(destination), naming_file(source):
+        if kind in MESH_FORMATS:
+            _check_files(destination, kind, overwrite, source)
+        else:
+            folder.check()
         reel = read_reel(data)
         number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
         frame_size = reel.format.size.even()
@@ -78,20 +91,19 @@ def export(
         if kind in MESH_FORMATS and not kept.any():
             advice = "pass --background for its dome" if len(kept) else "only its cameras can be exported"
             raise NoModelError(f"shot {number} of {shown(source)} has no surface in depth: {advice}")
-        needs_surface = kind != "nerfstudio" and kept.any()
-        baked = bake(renderer, reel.format, placement.vertices, kept) if needs_surface else None
-    if baked and kind in MESH_FORMATS:
-        path = Path(destination)
-        if kind == "glb":
-            borders, seconds = chosen.borders if background else None, _seconds(reel, frames)
-            contents = {path: glb_bytes(baked, placement, seconds, renderer.geometry.frame_size, borders)}
-            notices += _zoom_notices(placement)
+        if images and not kept.any():
+            kept, notices = ~kept, (*notices, NO_DEPTH)
+        if kind in MESH_FORMATS:
+            path, baked = Path(destination), bake(renderer, reel.format, placement.vertices, kept)
+            if kind == "glb":
+                borders, seconds = chosen.borders if background else None, _seconds(reel, frames)
+                contents = {path: glb_bytes(baked, placement, seconds, frame_size, borders)}
+                notices += _zoom_notices(placement)
+            else:
+                contents = _obj(baked, path) if kind == "obj" else {path: ply_bytes(baked)}
+            files = _write_files(contents, overwrite, source)
         else:
-            contents = _obj(baked, path) if kind == "obj" else {path: ply_bytes(baked)}
-        files = _write_files(contents, overwrite, source)
-    else:
-        texts = _pose_files(kind, reel, placement, frames, baked)
-        files = _write_folder(destination, kind, texts, overwrite, source)
+            files = folder.write(reel, frames, renderer.geometry, placement, kept)
     return ExportReport(files, number, frames.start, len(frames), int(kept.sum()), notices)
 
 
@@ -107,11 +119,7 @@ def _format(destination: PathLike, wanted: ExportFormat | None) -> str:
     return wanted or suffix
 
 
-def _check_destination(destination: PathLike, kind: str, overwrite: bool, source: PathLike) -> None:
-    if kind in FOLDER_FILES:
-        return check_output_folder(
-            destination, overwrite=overwrite, inputs=[source], own_files=FOLDER_FILES[kind]
-        )
+def _check_files(destination: PathLike, kind: str, overwrite: bool, source: PathLike) -> None:
     check_output(destination, overwrite=overwrite, inputs=[source])
     for suffix in (".mtl", ".png") if kind == "obj" else ():
         companion = Path(destination).with_name(_material_name(destination) + suffix)
@@ -157,19 +165,6 @@ def _obj(baked: Baked, path: Path) -> dict[Path, bytes]:
     return {path: text} | {path.with_name(name): data for name, data in companions.items()}
 
 
-def _pose_files(
-    kind: str, reel: Reel, placement: Placement, frames: range, baked: Baked | None
-) -> dict[str, str]:
-    names = [f"{frame:06d}.png" for frame in frames]  # as `decode` names them
-    if kind == "nerfstudio":
-        return nerfstudio_files(placement, reel.format.size, names)
-    if baked is None:
-        return colmap_files(placement, reel.format.size, names, np.zeros((0, 3)), np.zeros((0, 3), np.uint8))
-    cloud = coloured_mesh(baked, MOST_CLOUD_FACES)
-    points, colours = np.array(cloud.vertices), np.array(cloud.visual.vertex_colors)  # type: ignore[union-attr]
-    return colmap_files(placement, reel.format.size, names, points, colours)
-
-
 def _write_files(contents: dict[Path, bytes], overwrite: bool, source: PathLike) -> tuple[str, ...]:
     """None takes its name until all are written, and the first takes it last."""
     with ExitStack() as stack:
@@ -178,12 +173,3 @@ def _write_files(contents: dict[Path, bytes], overwrite: bool, source: PathLike)
             file.write(data)
             file.flush()
     return tuple(map(str, contents))
-
-
-def _write_folder(
-    path: PathLike, kind: str, texts: dict[str, str], overwrite: bool, source: PathLike
-) -> tuple[str, ...]:
-    with whole_folder(path, overwrite=overwrite, inputs=[source], own_files=FOLDER_FILES[kind]) as folder:
-        for name, text in texts.items():
-            (folder / name).write_text(text, encoding="utf-8")
-    return tuple(str(Path(path, name)) for name in texts)
