@@ -2,11 +2,13 @@ import numpy as np
 import pytest
 import trimesh
 
+from meshreel.bitstream.mesh.coder import write_mesh
 from meshreel.encoder.cameras.structure import reconstruct
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import on_lattice
 from meshreel.encoder.common.surface import face_neighbours
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
+from meshreel.encoder.geometry.meshing import Mesher
 from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.geometry.visibility import intruding_faces
 from meshreel.encoder.presets import PRESETS
@@ -57,12 +59,24 @@ def test_a_face_that_sweeps_across_the_view_is_found():
     assert not intruding_faces(thinned, thinned, cameras, Size(160, 120)).any()
 
 
-def test_the_surface_lies_at_the_true_depth_and_leaves_no_pixel_bare():
+@pytest.fixture(scope="module")
+def cube():
     clip, size = CubeClip(frames=16, size=(320, 240), degrees=45), Size(320, 240)
     frames = [Picture(*clip.frame(index)) for index in range(clip.frames)]
     footage = Footage(frames.__getitem__, size, len(frames))
-    shape = find_shape(footage, reconstruct(footage), PRESETS["fast"], lambda *stage: None)
-    mesh = shape.surface
+    return clip, footage, find_shape(footage, reconstruct(footage), PRESETS["fast"], lambda *stage: None)
+
+
+def test_the_encoder_draws_faces_in_the_order_that_a_decoder_gets(cube):
+    _, footage, shape = cube
+    mesh = Mesher(footage, shape, PRESETS["fast"]).mesh(0.2, 50.0, 0)
+    assert len(mesh.faces) > 50
+    assert np.array_equal(write_mesh(mesh).faces, mesh.faces)
+
+
+def test_the_surface_lies_at_the_true_depth_and_leaves_no_pixel_bare(cube):
+    clip, footage, shape = cube
+    mesh, size = shape.surface, footage.size
     for frame in (0, 8, 15):
         raster = rasterize_mesh(mesh, shape.cameras[frame], size, size, Borders())
         assert (raster.face >= 0).all()

@@ -57,6 +57,11 @@ def read_mesh(data: bytes, face_count: int, vertex_count: int) -> Mesh:
     return _code_mesh(decoder, None, face_count, vertex_count, 0.0, 0.0)
 
 
+def as_read(mesh: Mesh) -> Mesh:
+    """Return the canonical form, which an encoder must draw: of two faces at one depth, the first shows."""
+    return read_mesh(write_mesh(mesh).data, len(mesh.faces), len(mesh.lattice))
+
+
 def _code_mesh(
     coder: Coder, source: "_Source | None", face_count: int, vertex_count: int, step: float, dome: float
 ) -> Mesh:

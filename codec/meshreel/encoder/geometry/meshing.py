@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from meshreel.bitstream.mesh.coder import as_read
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import on_lattice
 from meshreel.encoder.common.surface import face_normals, with_faces
@@ -51,7 +52,7 @@ class Mesher:
         surface, kept = with_faces(surface, shown | ~shown.any())
         mesh = on_lattice(surface, weight * stiffness[kept], rd_lambda, DOME_FROM)
         (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
-        return replace(mesh, lattice=lattice, faces=faces)
+        return as_read(replace(mesh, lattice=lattice, faces=faces))
 
     def _polished(self, surface: Surface, steps: int) -> tuple[Surface, Floats]:
         shape, size = self.shape, reduced_size(self.footage.size, self.preset.refine_pixels[-1])
