@@ -1,7 +1,8 @@
 """Transparent frames as two opaque ones: their colour over a matte, and their alpha as luma.
 
-Over white, the colour is just the flattened clip, and alpha may be coarse, since its errors show only over
-other backgrounds. Over the colour of its rim, a dark subject has its outline coded once and not twice.
+The alpha's errors show by how far a background is from the matte. So a matte near white lets alpha be coarse,
+which suits a ragged outline. Over the colour of its own rim, a subject has its outline coded once and not
+twice, and nothing bleeds into its edges.
 """
 
 from dataclasses import dataclass, replace
@@ -9,7 +10,6 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from meshreel.encoder.coding.cost import transform_cost
 from meshreel.encoder.common.footage import Footage
 from meshreel.media.alpha import OPAQUE, black, coverage, white, with_matte
 from meshreel.media.pictures import grey_picture
@@ -20,6 +20,7 @@ from meshreel.support.spacing import middles
 # The ends of alpha lie beyond the levels that decode to them, so that ringing leaves no haze and no holes.
 CLEAR_LEVEL, OPAQUE_LEVEL = 10, 245
 BLACK_SHARE = 0.06  # what an error over black counts for, beside one over white
+WHITE_SHARES = (0, 0.4, 0.75)  # in a matte, beside the rim's colour. Pure white measures no better.
 SAMPLED_FRAMES = 5
 OUTLINE = np.ones((5, 5), np.uint8)
 
@@ -76,18 +77,10 @@ def is_transparent(footage: Footage) -> bool:
     return any(alpha is not None and alpha.min() < OPAQUE for alpha in alphas)
 
 
-def split_planes(footage: Footage, rd_lambda: float) -> Planes:
-    """Choose the matte by the rough cost of a few frames."""
-    some = sorted(set(middles(len(footage), SAMPLED_FRAMES)))
-
-    def cost(planes: Planes) -> float:
-        colour = sum(transform_cost(p, rd_lambda, intra=True).total for f in some for p in planes.colour[f])
-        alpha_lambda = rd_lambda / planes.alpha_weight
-        return colour + sum(transform_cost(planes.alpha[f].y, alpha_lambda, intra=True).total for f in some)
-
-    return min(
-        (Planes(footage, matte) for matte in (white(footage.full_range), _rim(footage, some))), key=cost
-    )
+def mattes_to_try(footage: Footage) -> list[Levels]:
+    rim = np.array(_rim(footage, sorted(set(middles(len(footage), SAMPLED_FRAMES)))))
+    mixes = (np.rint(rim + share * (white(footage.full_range) - rim)) for share in WHITE_SHARES)
+    return list(dict.fromkeys(Levels(*mix.astype(int).tolist()) for mix in mixes))
 
 
 def _rim(footage: Footage, frames: list[int]) -> Levels:

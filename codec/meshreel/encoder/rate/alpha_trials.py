@@ -4,20 +4,31 @@ from dataclasses import replace
 from fractions import Fraction
 
 from meshreel.decoder.drawing import Decoder
-from meshreel.encoder.coding.transparency import CLEAR_LEVEL, OPAQUE_LEVEL, Planes
+from meshreel.encoder.coding.transparency import (
+    CLEAR_LEVEL,
+    OPAQUE_LEVEL,
+    Planes,
+    is_transparent,
+    mattes_to_try,
+)
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.reference_views import spread_frames
 from meshreel.encoder.geometry.refine import depth_tolerance, shrunk
+from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve, Range
-from meshreel.encoder.rate.goal import Point
-from meshreel.encoder.rate.trials import Coded, Judged, TrialEncode, point_of
+from meshreel.encoder.rate.goal import DEFAULT_QUALITY, Point, lambda_of_quality
+from meshreel.encoder.rate.trials import Coded, Judged, PlainTrialEncode, TrialEncode, point_of
 from meshreel.encoder.texture.fit import BY_TIME, OUTLINE_MARGIN, FittedShot
 from meshreel.media.alpha import white
+from meshreel.media.pictures import colour_levels
 from meshreel.media.timing import even_timing
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import Alpha, EncoderFigures, Reel, Shot
-from meshreel.scene.video import Size, VideoFormat
-from meshreel.support.colours import WHITE
+from meshreel.scene.video import Levels, Size, VideoFormat
+from meshreel.support.colours import BLACK, WHITE, Colour
+
+TRIED_FRAMES = 4
+FRINGE_SHARE = 0.15  # an error over black counts for more here than in the rate: it lies along the outline
 
 
 def on_the_same_mesh(colour: Judged, alpha: Footage, count: int, size: Size) -> Judged:
@@ -37,15 +48,14 @@ class TransparentTrialEncode:
     def __init__(self, planes: Planes, colour: TrialEncode, alpha: TrialEncode, rd_lambda: float) -> None:
         self._planes, self._colour, self._alpha = planes, colour, alpha
         self._lead = alpha.guess(rd_lambda / planes.alpha_weight) - colour.guess(rd_lambda)  # of log rate
-        self._white = white(planes.source.full_range)
 
     def guess(self, rd_lambda: float) -> float:
         return self._colour.guess(rd_lambda)
 
     def estimate(self, log_rate: float) -> Curve:
         colour, alpha = self._colour.estimate(log_rate), self._alpha.estimate(log_rate + self._lead)
-        share = Point(alpha.coded.bytes, self._planes.shows_over(self._white) * alpha.measured.error)
-        return self._curve(log_rate, colour, alpha, colour.measured + share)
+        error = self._planes.shows_over(white(self._planes.source.full_range)) * alpha.measured.error
+        return self._curve(log_rate, colour, alpha, colour.measured + Point(alpha.coded.bytes, error))
 
     def code(self, log_rate: float, size: float | None = None) -> Coded:
         """Alpha goes first, so that the colour can be steered into the bytes that are left."""
@@ -53,7 +63,10 @@ class TransparentTrialEncode:
         colour = self._colour.code(log_rate, size and max(size - alpha.curve.coded.bytes, 1))
         shot = replace(colour.shot, alpha=Alpha(alpha.shot, self._planes.matte, CLEAR_LEVEL, OPAQUE_LEVEL))
         return Coded(
-            shot, self._curve(log_rate, colour.curve, alpha.curve, point_of(shot, self._error(shot)))
+            shot,
+            self._curve(
+                log_rate, colour.curve, alpha.curve, point_of(shot, _error(self._planes, shot, WHITE))
+            ),
         )
 
     def _curve(self, log_rate: float, colour: Curve, alpha: Curve, measured: Point) -> Curve:
@@ -64,9 +77,32 @@ class TransparentTrialEncode:
         coded = colour.coded + Point(alpha.coded.bytes, self._planes.alpha_weight * alpha.coded.error)
         return Curve(reached, measured, coded, colour.power, both)
 
-    def _error(self, shot: Shot) -> float:
-        """The planes' errors do not simply add, so the shot is decoded."""
-        footage = self._planes.over(self._white)
-        shown = VideoFormat(footage.shown or footage.size, full_range=footage.full_range)
-        reel = Reel(shown, even_timing(len(footage), Fraction(1)), (shot,), EncoderFigures(0, 0))
-        return sum(footage.error(*pair) for pair in enumerate(Decoder(reel, matte=WHITE).pictures()))
+
+def choose_planes(footage: Footage, preset: Preset) -> Planes | None:
+    """Choose a transparent shot's matte, by coding a few frames over each. An opaque shot has none."""
+    if not is_transparent(footage):
+        return None
+    start, rd_lambda = max(len(footage) - TRIED_FRAMES, 0) // 2, lambda_of_quality(DEFAULT_QUALITY)
+    some = footage.excerpt(start, min(start + TRIED_FRAMES, len(footage)))
+    quick = replace(preset, plain_av1=preset.trial_av1)
+
+    def cost(matte: Levels) -> float:
+        planes = Planes(some, matte)
+        trial = plain_trial(planes, 1, rd_lambda, quick)
+        coded = trial.code(trial.guess(rd_lambda))
+        return coded.curve.measured.cost(rd_lambda) + FRINGE_SHARE * _error(planes, coded.shot, BLACK)
+
+    return Planes(footage, min(mattes_to_try(footage), key=cost))
+
+
+def plain_trial(planes: Planes, density: float, rd_lambda: float, preset: Preset) -> TrialEncode:
+    colour, alpha = (PlainTrialEncode(plane, density, preset) for plane in (planes.colour, planes.alpha))
+    return TransparentTrialEncode(planes, colour, alpha, rd_lambda)
+
+
+def _error(planes: Planes, shot: Shot, background: Colour) -> float:
+    """The planes' errors do not simply add, so the shot is decoded."""
+    shown = VideoFormat(planes.source.shown or planes.source.size, full_range=planes.source.full_range)
+    footage = planes.over(colour_levels(background, shown))
+    reel = Reel(shown, even_timing(len(footage), Fraction(1)), (shot,), EncoderFigures(0, 0))
+    return sum(footage.error(*pair) for pair in enumerate(Decoder(reel, matte=background).pictures()))

@@ -8,13 +8,16 @@ import numpy as np
 
 from meshreel.bitstream.limits import MAX_TEXELS
 from meshreel.encoder.coding.forecast import Counts, forecast_counts
-from meshreel.encoder.coding.transparency import Planes, is_transparent, split_planes
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.reference_views import travel
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
-from meshreel.encoder.rate.alpha_trials import TransparentTrialEncode, on_the_same_mesh
-from meshreel.encoder.rate.goal import DEFAULT_QUALITY, lambda_of_quality
+from meshreel.encoder.rate.alpha_trials import (
+    TransparentTrialEncode,
+    choose_planes,
+    on_the_same_mesh,
+    plain_trial,
+)
 from meshreel.encoder.rate.trials import AtlasTrialEncode, Judged, PlainTrialEncode, TrialEncode
 from meshreel.encoder.rate.view_trials import LayeredTrialEncode, ResidualTrialEncode
 from meshreel.encoder.texture.fit import Layout, ShotFitter, scaled
@@ -35,21 +38,15 @@ class Method(NamedTuple):
 
 
 def plain_method(footage: Footage, preset: Preset) -> Method:
-    planes = _planes(footage)
-
-    def trial(density: float, rd_lambda: float, final: bool) -> TrialEncode:
-        if not planes:
-            return PlainTrialEncode(footage, density, preset)
-        colour, alpha = (PlainTrialEncode(one, density, preset) for one in (planes.colour, planes.alpha))
-        return TransparentTrialEncode(planes, colour, alpha, rd_lambda)
-
-    return Method(trial)
+    if planes := choose_planes(footage, preset):
+        return Method(lambda density, rd_lambda, _: plain_trial(planes, density, rd_lambda, preset))
+    return Method(lambda density, *_: PlainTrialEncode(footage, density, preset))
 
 
 def model_method(
     footage: Footage, shape: Shape, textures: int | None, preset: Preset, progress: Progress
 ) -> Method:
-    if planes := _planes(footage):
+    if planes := choose_planes(footage, preset):
         footage = planes.colour
     fitter, pixels, library = ShotFitter(footage, shape, preset), math.prod(footage.size), find_libaom()
     count = min(textures or len(footage), len(footage))
@@ -98,7 +95,3 @@ def model_method(
         d for d in DENSITIES if count * pixels * d**2 < MAX_TEXELS and footage.size.height * d <= MOST_ROWS
     )
     return Method(trial, tuple(fitting))
-
-
-def _planes(footage: Footage) -> Planes | None:
-    return split_planes(footage, lambda_of_quality(DEFAULT_QUALITY)) if is_transparent(footage) else None
