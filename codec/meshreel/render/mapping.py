@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from meshreel.render.raster import pixels_from_screen, rasterize_mesh, to_pixels
+from meshreel.render.raster import behind_borders, pixels_from_screen, rasterize, vertex_pixels
 from meshreel.scene.camera import Camera, Cameras, project
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Drawable, Mapping, ViewMapping
 from meshreel.scene.reel import Borders, ModelShot
@@ -100,16 +100,16 @@ class ShotGeometry:
 
     def _view_projector(self, view: ViewMapping, camera: Camera) -> Projector:
         size = self.picture_size
-        scale_x, scale_y, *_ = placement = pixels_from_screen(self.frame_size, size)
-        texels = to_pixels(project(self.mesh.vertices, camera, self.frame_size), placement)
-        raster = rasterize_mesh(self.mesh, camera, self.frame_size, size, self.borders)
+        scale_x, scale_y, centre_x, centre_y = pixels_from_screen(self.frame_size, size)
+        texels = vertex_pixels(self.mesh, camera, self.frame_size, size)
+        raster = behind_borders(rasterize(texels, self.mesh.faces, size), self.borders, self.frame_size)
         nearest = raster.inverse_depth
         _loosen(nearest, np.float32(1 - view.depth_tolerance))
         if view.margin and (share := 1 - MARGIN_TOLERANCES * view.depth_tolerance) > 0:
             square = np.ones((2 * view.margin + 1,) * 2, np.uint8)
             around = cv2.dilate(nearest, square, borderType=cv2.BORDER_REPLICATE)
             np.maximum(nearest, np.multiply(around, np.float32(share), out=around), out=nearest)
-        backdrop = np.array([[scale_x, 0, placement[2]], [0, scale_y, placement[3]]])
+        backdrop = np.array([[scale_x, 0, centre_x], [0, scale_y, centre_y]])
         return Projector(texels[self.mesh.faces], backdrop, nearest)
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.raster import pixels_from_screen, rasterize_mesh, to_pixels
+from meshreel.render.raster import behind_borders, rasterize, vertex_pixels
 from meshreel.render.resample import (
     POSITION_BITS,
     SAMPLE_BITS,
@@ -17,7 +17,6 @@ from meshreel.render.resample import (
     without_spill,
 )
 from meshreel.render.simd import SIMD_WIDTH, Simd, counting, load, store, where
-from meshreel.scene.camera import project
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Mask
@@ -51,10 +50,8 @@ def block_view(geometry: ShotGeometry, picture: int, dilation: int) -> BlockView
     assert isinstance(geometry.mapping, ViewMapping)
     mesh, camera = geometry.mesh, geometry.cameras[geometry.picture_frames[picture]]
     grid = Size(*(side // 2 for side in geometry.picture_size))
-    raster = rasterize_mesh(mesh, camera, geometry.frame_size, grid, geometry.borders)
-    vertices = to_pixels(
-        project(mesh.vertices, camera, geometry.frame_size), pixels_from_screen(geometry.frame_size, grid)
-    )
+    vertices = vertex_pixels(mesh, camera, geometry.frame_size, grid)
+    raster = behind_borders(rasterize(vertices, mesh.faces, grid), geometry.borders, geometry.frame_size)
     leader, tolerance = (
         np.arange(raster.face.size, dtype=np.int32).reshape(raster.face.shape),
         geometry.mapping.depth_tolerance,

@@ -49,10 +49,19 @@ def rasterize(vertices_px: Floats, faces: Ints, size: Size) -> Raster:
 
 def rasterize_mesh(mesh: Drawable, camera: Camera, frame_size: Size, size: Size, borders: Borders) -> Raster:
     """Draw the mesh as a frame of `size`, behind the borders."""
-    vertices_px = to_pixels(project(mesh.vertices, camera, frame_size), pixels_from_screen(frame_size, size))
-    raster = rasterize(vertices_px, mesh.faces, size)
+    raster = rasterize(vertex_pixels(mesh, camera, frame_size, size), mesh.faces, size)
+    return behind_borders(raster, borders, frame_size)
+
+
+def vertex_pixels(mesh: Drawable, camera: Camera, frame_size: Size, size: Size) -> Floats:
+    """Return the vertices' homogeneous positions in a frame that is drawn at `size`."""
+    return to_pixels(project(mesh.vertices, camera, frame_size), pixels_from_screen(frame_size, size))
+
+
+def behind_borders(raster: Raster, borders: Borders, frame_size: Size) -> Raster:
     if not any(borders):
         return raster
+    size = Size(*raster.face.shape[::-1])
     left, right = (bar * size.width // frame_size.width for bar in (borders.left, borders.right))
     top, bottom = (bar * size.height // frame_size.height for bar in (borders.top, borders.bottom))
     for bar in (np.s_[:, :left], np.s_[:top], np.s_[:, size.width - right :], np.s_[size.height - bottom :]):

@@ -58,7 +58,7 @@ class LayeredPictures:
     @cached_property
     def parents(self) -> list[tuple[int, ...]]:
         layers, family = [picture.layer for picture in self.pictures], Family()
-        split = find_gaps(layers)
+        split = gaps_split_by(layers)
         for number in sorted(range(self.count), key=layers.__getitem__):
             family.place(number, split[number], self.pictures[number].frame is not None)
         return [
@@ -101,12 +101,10 @@ class Family:
         self._later[number] = (number,) if coded else self._later.get(gap[1], ())
 
 
-def find_gaps(layers: Sequence[int]) -> list[tuple[int, int]]:
+def gaps_split_by(layers: Sequence[int]) -> list[tuple[int, int]]:
     """Return the gap that each picture splits: the nearest pictures of lower layers on either side."""
-    found, placed = [(-1, len(layers))] * len(layers), [-1, len(layers)]
+    found: dict[int, tuple[int, int]] = {}
     for members in by_layer(layers):
-        for number in members:
-            place = bisect(placed, number)
-            found[number] = placed[place - 1], placed[place]
-        placed = sorted(placed + members)
-    return found
+        left = gaps(list(found), len(layers))
+        found |= {number: left[bisect(left, (number,)) - 1] for number in members}
+    return [found[number] for number in range(len(layers))]

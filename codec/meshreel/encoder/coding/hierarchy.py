@@ -11,7 +11,7 @@ from meshreel.bitstream.limits import MAX_CHAIN, MAX_GENERATIONS
 from meshreel.encoder.geometry.reference_views import travel
 from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import Cameras
-from meshreel.scene.layered import by_layer, find_gaps, gaps
+from meshreel.scene.layered import by_layer, gaps, gaps_split_by
 from meshreel.support.arrays import Floats
 
 BASE_TRAVEL = 0.7  # from one base picture to the next, at most: 40 degrees of orbit
@@ -56,7 +56,7 @@ class Hierarchy:
 
     @cached_property
     def gaps(self) -> list[tuple[int, int]]:
-        return find_gaps(self.layers)
+        return gaps_split_by(self.layers)
 
     @property
     def keys(self) -> list[int]:

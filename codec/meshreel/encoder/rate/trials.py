@@ -84,6 +84,7 @@ class _VideoTrialEncode(ABC):
         return self._coded(CRF_RANGE.clip(log_rate), self._quick_preset).curve
 
     def code(self, log_rate: float, size: float | None = None) -> Coded:
+        """One CRF holds for the whole video, so `size` cannot be steered to: the final pass codes again."""
         return self._coded(CRF_RANGE.clip(log_rate), self._final_preset)
 
     @abstractmethod

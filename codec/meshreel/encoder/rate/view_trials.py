@@ -3,6 +3,7 @@
 import ctypes
 import math
 from abc import ABC, abstractmethod
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from meshreel.encoder.rate.goal import Point
 from meshreel.encoder.rate.pilot import IDLE_BITS, Forecast, pilot
 from meshreel.encoder.rate.steering import BYTES_POWER, Steering
 from meshreel.encoder.rate.trials import Coded, Judged, point_of
+from meshreel.scene.layered import LayeredPictures
 from meshreel.support.arrays import Floats
 from meshreel.support.progress import Progress
 
@@ -103,16 +105,17 @@ class LayeredTrialEncode(_ViewTrialEncode):
         speeds = _speeds(plan.bits + IDLE_BITS, self._preset)
         coder = LayeredCoder(self._library, self._geometry, self._dilation, plan, speeds)
 
-        def picture_bytes() -> float:
-            return point_of(judged.shot(coder.pictures()), 0).bytes - judged.bytes_without_pictures
+        @lru_cache(1)
+        def picture_bytes(pictures: LayeredPictures) -> float:
+            return point_of(judged.shot(pictures), 0).bytes - judged.bytes_without_pictures
 
         steering = Steering(coder, np.array(plan.hierarchy.layers), forecast, rd_lambda, self._progress)
-        steering.code(room, picture_bytes)
+        steering.code(room, lambda: picture_bytes(coder.pictures()))
         self._learnt = plan, rd_lambda, steering.learnt
-        shot = judged.shot(coder.pictures())
-        point = point_of(shot, judged.error(coder.decoded, layered=True))
+        pictures, error = coder.pictures(), judged.error(coder.decoded, layered=True)
+        point = Point(judged.bytes_without_pictures + picture_bytes(pictures), error)
         reached = _log_rate(rd_lambda * self._reuse)
-        return Coded(shot, self._curve(reached, point, point.bytes - judged.bytes_without_pictures))
+        return Coded(judged.shot(pictures), self._curve(reached, point, picture_bytes(pictures)))
 
     def _looked_ahead(self, rd_lambda: float) -> LookAhead:
         self._dilation = choose_dilation(self._geometry, self._guessed, rd_lambda)

@@ -20,6 +20,7 @@ from meshreel.scene.camera import WarpGain
 from meshreel.scene.model import AtlasMapping
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats
+from meshreel.support.spacing import middles
 from meshreel.support.threads import parallel_map
 
 FRAMES_A_JOB = 12
@@ -79,9 +80,7 @@ def _sampled_frames(geometry: ShotGeometry, frames_used: int) -> list[tuple[int,
         others = [frame for frame in range(start, stop) if frame not in own]
         count = min(max(round(frames_used * (len(others) / total + 1 / len(times)) / 2), 2), len(others))
         frames = [(frame, 1.0) for frame in own]
-        frames += [
-            (others[(2 * k + 1) * len(others) // (2 * count)], len(others) / count) for k in range(count)
-        ]
+        frames += [(others[place], len(others) / count) for place in middles(len(others), count)]
         jobs += [(index, frames[k : k + FRAMES_A_JOB]) for k in range(0, len(frames), FRAMES_A_JOB)]
     return jobs
 
