@@ -26,8 +26,8 @@ from meshreel.media.source import open_source
 from meshreel.scene.camera import project
 from meshreel.scene.video import VideoFormat
 from meshreel.support.arrays import Floats
-from rigidfactor.perspective.adjustment import Free, adjust_bundle
-from rigidfactor.perspective.bundle import triangulate
+from rigidfactor.bundle.adjustment import Free, adjust_bundle
+from rigidfactor.bundle.model import triangulate
 from rigidfactor.perspective.window import blank_bundle
 
 Result = TypeVar("Result")
@@ -111,7 +111,9 @@ def accuracy(turns: Turns, folder: Path, trial: Trial) -> str:
 def track_error_px(footage: Footage, poses: Floats, focal: float) -> float:
     """Return the tracks' median error when the turns of `poses` are held and all else is fitted."""
     greys = Greys.of(footage)
-    seen = at_frames(track_corners(greys, EFFORTS[0].corners, lambda done: None), np.arange(len(footage)))
+    seen = at_frames(
+        track_corners(greys, EFFORTS[0].corners, lambda done: None).seen, np.arange(len(footage))
+    )
     bundle = triangulate(
         replace(blank_bundle(len(poses), seen.point.max() + 1, None, focal), poses=poses), seen
     )

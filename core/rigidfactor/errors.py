@@ -5,6 +5,10 @@ class FactorizationError(ValueError):
     """Base of every error that rigidfactor raises on purpose."""
 
 
+class SuspectInputWarning(UserWarning):
+    """The matrix is valid, but looks like one that was meant to be read another way."""
+
+
 class InvalidInputError(FactorizationError):
     """An argument has the wrong shape, type or value."""
 

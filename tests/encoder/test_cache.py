@@ -80,7 +80,7 @@ def test_a_changed_input_is_analysed_again(folder, fresh):
         ("meshreel.encoder.geometry.fusion", True),
         ("meshreel.render.raster", True),
         ("rigidfactor.lowrank.varpro", True),
-        ("rigidfactor.perspective.kernels", True),
+        ("rigidfactor.bundle.kernels", True),
         ("meshreel.encoder.rate.goal", False),
     ],
 )

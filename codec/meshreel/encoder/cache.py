@@ -2,12 +2,14 @@
 
 import hashlib
 import io
+import json
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from meshreel.encoder.cameras.structure import reconstruct
+from meshreel.encoder.common.reconstruction import CameraFigures
 from meshreel.encoder.geometry.shape import Shape, find_shape
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.shots import split_shots
@@ -18,6 +20,7 @@ from meshreel.support.files import PathLike, write_whole, writing
 from meshreel.support.sources import source_digest
 
 SEAL_BYTES = 32
+NO_CAMERAS = CameraFigures()
 ANALYSIS = split_shots.__module__, reconstruct.__module__, find_shape.__module__
 
 
@@ -28,6 +31,7 @@ class Finding:
     frames: range
     shape: Shape | None
     reason: str = ""
+    cameras: CameraFigures = NO_CAMERAS
 
 
 class AnalysisCache:
@@ -65,6 +69,7 @@ class AnalysisCache:
         arrays: dict[str, object] = {"bounds": [0, *(one.frames.stop for one in findings)]}
         for index, one in enumerate(findings):
             arrays[f"{index}.reason"] = one.reason
+            arrays[f"{index}.cameras"] = json.dumps(one.cameras)
             if shape := one.shape:
                 numbers = [shape.gap, shape.cameras.focal, *shape.borders]
                 fields = (
@@ -88,8 +93,9 @@ _FIELDS = ("vertices", "faces", "stiffness", "poses", "warp_gain", "reference_fr
 
 
 def _finding(arrays: np.lib.npyio.NpzFile, index: int, frames: range) -> Finding:
+    figures = CameraFigures(*json.loads(str(arrays[f"{index}.cameras"])))
     if reason := str(arrays[f"{index}.reason"]):
-        return Finding(frames, None, reason)
+        return Finding(frames, None, reason, figures)
     vertices, faces, stiffness, poses, warp_gain, reference_frames, numbers = (
         arrays[f"{index}.{name}"] for name in _FIELDS
     )
@@ -104,6 +110,5 @@ def _finding(arrays: np.lib.npyio.NpzFile, index: int, frames: range) -> Finding
         raise ValueError("an index out of range")
     gap, focal, *bars = numbers.tolist()
     surface, cameras = Surface(vertices, faces), Cameras(poses, focal, warp_gain)
-    return Finding(
-        frames, Shape(surface, stiffness, gap, cameras, reference_frames, Borders(*map(int, bars)))
-    )
+    shape = Shape(surface, stiffness, gap, cameras, reference_frames, Borders(*map(int, bars)))
+    return Finding(frames, shape, "", figures)

@@ -86,9 +86,11 @@ def encode(
         if vmaf is not None:
             check_measurable(video.format.size)
         effort = PRESETS[preset]
-        parts = (
-            [Part(footage, None)] if mode == "plain" else _analyse(video, footage, effort, mode, cache, clock)
-        )
+        findings = _analyse(video, footage, effort, mode, cache, clock)
+        parts = [
+            Part(footage.excerpt(one.frames.start, one.frames.stop), one.shape, one.reason)
+            for one in findings
+        ]
 
         def coded(goal: Goal) -> tuple[Reel, tuple[str, ...]]:
             """Rate control runs the texture and coding stages, as often as the goal needs."""
@@ -113,12 +115,15 @@ def encode(
         write_whole(destination, data, overwrite=overwrite, inputs=[source])
         lacking = textures != 1 and any(part.shape for part in parts) and not find_libaom()
         notices = video.notices + (NO_LIBAOM,) * lacking
-        return encode_report(reel, len(data), reached, reasons, notices, clock.stop())
+        cameras = {one.frames: one.cameras for one in findings}
+        return encode_report(reel, len(data), reached, reasons, cameras, notices, clock.stop())
 
 
 def _analyse(
     video: Source, footage: Footage, preset: Preset, mode: str, folder: PathLike | None, progress: Progress
-) -> list[Part]:
+) -> list[Finding]:
+    if mode == "plain":
+        return [Finding(range(len(footage)), None)]
     cache = None if folder is None else AnalysisCache(folder, video.digest, preset)
     findings = cache and cache.load(len(footage))
     if not findings:
@@ -131,9 +136,7 @@ def _analyse(
             raise NoModelError(
                 f"no model for frames {finding.frames[0]} to {finding.frames[-1]}: {finding.reason}"
             )
-    return [
-        Part(footage.excerpt(one.frames.start, one.frames.stop), one.shape, one.reason) for one in findings
-    ]
+    return findings
 
 
 def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Progress) -> Finding:
@@ -142,7 +145,7 @@ def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Pro
         return Finding(frames, None, "too few frames to track")
     try:
         reconstruction = reconstruct(shot, effort=preset.tracking_effort, progress=progress)
-        return Finding(frames, find_shape(shot, reconstruction, preset, progress))
+        return Finding(frames, find_shape(shot, reconstruction, preset, progress), "", reconstruction.figures)
     except NoModelError as error:
         return Finding(frames, None, str(error))
     finally:

@@ -3,18 +3,31 @@
 import time
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from meshreel.bitstream.reel_file import compression_ratio
+from meshreel.encoder.common.reconstruction import CameraFigures
 from meshreel.scene.reel import ModelShot, Reel
 from meshreel.support.progress import Progress
 
 
-class ShotReport(NamedTuple):
+class _ShotFields(NamedTuple):
     start: int
     frames: int
     modelled: bool
     reason: str
+
+
+class ShotReport(_ShotFields):
+    """Programs unpack this into four values, so the figures of its cameras are attributes alone."""
+
+    cameras: str | None = None
+    tracks: int = 0
+    merged_tracks: int = 0
+    rms_px: float | None = None
+
+    def _asdict(self) -> dict[str, Any]:  # type: ignore[override]
+        return super()._asdict() | {name: getattr(self, name) for name in CameraFigures._fields}
 
 
 @dataclass(frozen=True)
@@ -41,6 +54,7 @@ def encode_report(
     size: int,
     vmaf: float | None,
     reasons: tuple[str, ...],
+    cameras: dict[range, CameraFigures],
     notices: tuple[str, ...],
     seconds: dict[str, float],
 ) -> EncodeReport:
@@ -51,6 +65,7 @@ def encode_report(
             faces, pictures = len(shot.mesh.faces), len(shot.picture_frames)
             reason = f"{faces} faces and {pictures} texture picture{'s' * (pictures > 1)} explain it"
         shots.append(ShotReport(start, shot.frame_count, modelled, reason))
+        vars(shots[-1]).update(cameras.get(range(start, start + shot.frame_count), CameraFigures())._asdict())
         start += shot.frame_count
     models = [shot for shot in reel.shots if isinstance(shot, ModelShot)]
     sound_bytes = len(reel.sound.data) if reel.sound else 0

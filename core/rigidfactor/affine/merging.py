@@ -8,7 +8,7 @@ from itertools import count
 
 import numpy as np
 
-from rigidfactor.arguments import require_not_negative
+from rigidfactor.arguments import index_array, require_not_negative
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError
 
@@ -46,21 +46,17 @@ def merge_tracks(
     `positions[t]` by `drift[t] @ z` and adds `z @ z` to the error.
     """
     require_not_negative("alpha", alpha)
-    spans, pairs = np.asarray(spans), np.asarray(pairs)
+    spans, pairs = index_array(spans, "spans"), index_array(pairs, "pairs")
     costs = PointCosts(positions, information, drift)
     tracks = len(costs.positions)
-    if spans.shape != (tracks, 2) or spans.dtype.kind not in "iu" or not _are_spans(spans):
+    if spans.shape != (tracks, 2) or (spans[:, 0] > spans[:, 1]).any():
         raise InvalidInputError("spans must hold each track's first and last frame, as (tracks, 2) integers")
     if not pairs.size:
         return np.arange(tracks)
-    if pairs.shape[1:] != (2,) or pairs.dtype.kind not in "iu" or pairs.min() < 0 or pairs.max() >= tracks:
+    if pairs.shape[1:] != (2,) or pairs.max() >= tracks:
         raise InvalidInputError(f"pairs must be (n, 2) track numbers from 0 to {tracks - 1}")
     frames_seen = [(2 << last) - (1 << first) for first, last in spans.tolist()]
     return merge_greedily(costs, frames_seen, pairs, alpha)
-
-
-def _are_spans(spans: Ints) -> bool:
-    return bool(((spans[:, 0] >= 0) & (spans[:, 0] <= spans[:, 1])).all())
 
 
 class PointCosts:
@@ -83,6 +79,10 @@ class PointCosts:
         self.bend = np.zeros(self.drift.shape[2])
         self.freedom = np.eye(self.drift.shape[2])
 
+    @property
+    def bends(self) -> bool:
+        return bool(len(self.bend))
+
     def prices(self, pairs: Ints) -> Floats:
         """Return how much the squared error would grow if each pair alone were merged."""
         points, local = np.unique(pairs, return_inverse=True)
@@ -104,7 +104,8 @@ class PointCosts:
         gap = self.positions[kept] - self.positions[dropped]
         drift_gap = self.drift[kept] - self.drift[dropped]
         own_spread = self.covariances[kept] + self.covariances[dropped]
-        self._bend_cameras(gap, drift_gap, own_spread)
+        if self.bends:
+            self._bend_cameras(gap, drift_gap, own_spread)
         pull = np.linalg.solve(own_spread, self.covariances[kept]).T
         self.positions[kept] -= pull @ gap
         self.drift[kept] -= pull @ drift_gap
@@ -137,14 +138,18 @@ def merge_greedily(costs: PointCosts, frames_seen: list[int], pairs: Ints, alpha
         if not affordable:
             break
         # Batches start at one pair, because the first merges of a loop change all other prices most.
-        batch = np.argsort(prices, kind="stable")[: 1 + min(affordable // BATCH_SHARE, scoring**2)]
+        size = min(affordable // BATCH_SHARE, scoring**2) if costs.bends else affordable // 2
+        batch = np.argsort(prices, kind="stable")[: 1 + size]
         dearest = prices[batch[-1]]
-        for turn, pair in enumerate(pairs[batch]):
+        changed: set[int] = set()
+        for pair in pairs[batch]:
             kept, dropped = np.sort(leader[pair])
             if frames_seen[kept] & frames_seen[dropped]:
                 continue
-            if turn and costs.prices(np.array([[kept, dropped]]))[0] > dearest:
+            is_stale = bool(changed) if costs.bends else not changed.isdisjoint((kept, dropped))
+            if is_stale and costs.prices(np.array([[kept, dropped]]))[0] > dearest:
                 continue
+            changed.add(kept)
             costs.merge(kept, dropped)
             frames_seen[kept] |= frames_seen[dropped]
             leader[leader == dropped] = kept

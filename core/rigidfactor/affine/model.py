@@ -10,17 +10,16 @@ from rigidfactor.affine.merging import default_alpha
 from rigidfactor.affine.metric import Structure, metric_upgrade
 from rigidfactor.affine.reappearance import Arrangement, merge_reappearances
 from rigidfactor.affine.rigid import refine_rigid
-from rigidfactor.arguments import require_not_negative, require_whole
+from rigidfactor.arguments import Seed, generator, require_not_negative
 from rigidfactor.arrays import Ints
 from rigidfactor.lowrank.entries import (
     KnownEntries,
     Matrix,
     count_unknowns,
-    observe,
     require_determined,
-    require_frames,
 )
 from rigidfactor.lowrank.fitting import LowRankFit, Solver, refit_robustly
+from rigidfactor.lowrank.reading import Layout, read_tracks
 from rigidfactor.lowrank.robust import noise_floor, robust_noise
 from rigidfactor.lowrank.subspace import subspace_start
 
@@ -38,19 +37,27 @@ class RigidModel(Structure):
 
 
 def factorize(
-    W: Matrix, merge: bool = True, *, alpha: float | None = None, robust: bool = False, seed: int = 0
+    W: Matrix,
+    merge: bool = True,
+    *,
+    alpha: float | None = None,
+    robust: bool = False,
+    seed: Seed = 0,
+    layout: Layout | None = None,
+    missing: float | None = None,
 ) -> RigidModel:
     """Return shape and motion under scaled orthography, or their mirror image, which fits equally.
 
     `W` has a column for each track and rows x0, y0, x1, y1 and so on, with NaN for unknown entries; or it
     comes from `track_matrix`. With `merge`, tracks that share no frame become one point wherever that adds
     less than `alpha` to the sum of squared errors. `robust` lowers the weight of observations that fit badly.
+    `layout="stacked"` reads all x rows and then all y rows. Entries equal to `missing` are unknown too.
     """
     if alpha is not None:
         require_not_negative("alpha", alpha)
-    require_whole("seed", seed, least=0)
-    random = np.random.default_rng(seed)
-    known = _checked_tracks(W, random)
+    random, known = generator(seed), read_tracks(W, layout, missing)
+    require_determined(known, AFFINE.rank, affine=True)
+    require_tied(known, random)
     fit = AFFINE.solve(known, subspace_start(known, AFFINE.rank, True, random))
     if robust:
         sighting = np.unique(known.columns * known.shape[0] + known.rows // 2, return_inverse=True)[1]
@@ -69,14 +76,6 @@ def factorize(
     rms = float(np.sqrt(np.mean(best.fit.known.residuals(best.fit.left, best.fit.right) ** 2)))
     structure = vars(best.fit.structure())
     return RigidModel(**structure, point_of_track=best.point_of_track, rms=rms, noise=noise, alpha=alpha)
-
-
-def _checked_tracks(W: Matrix, random: np.random.Generator) -> KnownEntries:
-    known = observe(W)
-    require_frames(known)
-    require_determined(known, AFFINE.rank, affine=True)
-    require_tied(known, random)
-    return known
 
 
 def _noise_of_typical_track(known: KnownEntries, fit: LowRankFit) -> float:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from rigidfactor.arguments import real_array
+from rigidfactor.arguments import index_array, real_array
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import (
     DisconnectedError,
@@ -25,14 +25,13 @@ LEAST_FRAMES = 3  # two orthographic views leave depth and turn traded against e
 
 def track_matrix(frames: ArrayLike, tracks: ArrayLike, positions: ArrayLike) -> sparse.coo_array:
     """Return the sparse matrix in which track `tracks[k]` is at `positions[k]` in frame `frames[k]`."""
-    frame, track, xy = np.asarray(frames), np.asarray(tracks), real_array(positions, "positions")
+    frame, track = (index_array(index, "frames and tracks") for index in (frames, tracks))
+    xy = real_array(positions, "positions")
     if frame.ndim != 1 or track.shape != frame.shape or xy.shape != (len(frame), 2):
         raise InvalidInputError("frames, tracks and positions must have shapes (K,), (K,) and (K, 2)")
     if not len(frame):
         raise TooFewObservationsError("there are no observations")
-    if any(index.dtype.kind not in "iu" or index.min() < 0 for index in (frame, track)):
-        raise InvalidInputError("frames and tracks must be whole numbers from 0 up")
-    rows = 2 * frame.astype(np.intp)[:, None] + np.arange(2)
+    rows = 2 * frame[:, None] + np.arange(2)
     return sparse.coo_array((xy.ravel(), (rows.ravel(), np.repeat(track, 2))))
 
 

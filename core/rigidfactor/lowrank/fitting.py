@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from rigidfactor.arguments import real_array, require_not_negative, require_whole
+from rigidfactor.arguments import Seed, generator, real_array, require_not_negative, require_whole
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError
 from rigidfactor.lowrank.alternation import expectation_maximization, row_column
@@ -16,11 +16,10 @@ from rigidfactor.lowrank.entries import (
     KnownEntries,
     Matrix,
     count_unknowns,
-    observe,
     require_determined,
-    weighted,
 )
 from rigidfactor.lowrank.factors import Factors, Iterates, orthonormalized, solve_right, truncated_svd
+from rigidfactor.lowrank.reading import read_matrix
 from rigidfactor.lowrank.robust import cauchy_weights, noise_floor, robust_noise
 from rigidfactor.lowrank.subspace import subspace_start
 from rigidfactor.lowrank.varpro import annealed, variable_projection
@@ -103,12 +102,13 @@ def low_rank(
     method: Method = "varpro",
     affine: bool = False,
     start: str | ArrayLike = "subspace",
-    seed: int = 0,
+    seed: Seed = 0,
     *,
     weights: Matrix | None = None,
     robust: bool = False,
     max_iterations: int = MAX_ITERATIONS,
     tolerance: float = TOLERANCE,
+    missing: float | None = None,
 ) -> LowRankFit:
     """Fit `left @ right` to the known entries of `W`, by least squares.
 
@@ -116,14 +116,13 @@ def low_rank(
     "em", "rc" or "varpro". `affine` fixes the last row of `right` at one. `start` is "subspace", "random"
     or a full matrix. `weights`, shaped as `W`, multiply the squared errors; `robust` also lowers the
     weights of entries that fit badly. Iteration stops once the error changes by less than `tolerance`
-    of itself.
+    of itself. Entries equal to `missing` are unknown too.
     """
     solver = Solver(rank, bool(affine), method, max_iterations, tolerance)
-    require_whole("seed", seed, least=0)
-    known = observe(W) if weights is None else weighted(observe(W), weights)
+    random, known = generator(seed), read_matrix(W, missing, weights)
     require_determined(known, rank, solver.affine)
     if isinstance(start, str):
-        fit = solver.solve(known, _named_start(known, solver, start, np.random.default_rng(seed)))
+        fit = solver.solve(known, _named_start(known, solver, start, random))
     else:
         guess = real_array(start, "start")
         if guess.shape != known.shape or not np.isfinite(guess).all():

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from rigidfactor.arguments import real_array
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.errors import InvalidInputError, TooFewObservationsError
-from rigidfactor.lowrank.entries import Matrix, observe, require_frames
+from rigidfactor.lowrank.entries import KnownEntries, Matrix
+from rigidfactor.lowrank.reading import Layout, read_tracks
 
 WIDEST_SIDE = 2**24  # past this a size is a mistake, and a pixel is lost in rounding
 
@@ -25,6 +26,7 @@ class PerspectiveModel:
     centre: Floats  # (2,) the principal point
     rms: float  # of the reprojection, over the inliers' coordinates
     outliers: Ints  # (n, 2) the frame and the track of each observation that was left out
+    first_track: Ints | None = None  # (tracks,) the lowest of the tracks that share each one's point
 
     def project(self) -> Floats:
         """Return every point in every frame, laid out as `W`: NaN where it is behind the camera."""
@@ -34,22 +36,32 @@ class PerspectiveModel:
         return (self.centre[:, None] + self.focal * u * bulge).reshape(-1, len(self.points))
 
 
-def factorize_perspective(W: Matrix, size: ArrayLike) -> PerspectiveModel:
-    """Return perspective cameras and points, the right way out, by robust bundle adjustment.
+def factorize_perspective(
+    W: Matrix,
+    size: ArrayLike,
+    *,
+    merge: bool = True,
+    layout: Layout | None = None,
+    missing: float | None = None,
+) -> PerspectiveModel:
+    """Return perspective cameras and points, the right way out, by global factorization.
 
     `W` is laid out as for `factorize`, in pixels, with its frames in order of time. `size` is the picture's
     (width, height). The lens is unknown and the same in every frame, with its axis through the middle.
+    With `merge`, tracks that share no frame become one point where the penalized likelihood says so.
     """
     sides = real_array(size, "size")
     if sides.shape != (2,) or not ((sides >= 2) & (sides <= WIDEST_SIDE)).all():
         raise InvalidInputError(f"size must be a picture's (width, height) in pixels, not {size!r}")
-    frames, tracks, pixels = _checked_observations(W, sides)
+    frames, tracks, pixels = _checked_observations(read_tracks(W, layout, missing), sides)
     from rigidfactor.perspective.scene_fit import (
         fit_scene,  # loads Numba, which the rest of the library does without
     )
 
     centre, reach = (sides - 1) / 2, float(sides.max()) / 2
-    bundle, errors, believed = fit_scene(frames, tracks, (pixels - centre) / reach, 1 / reach)
+    bundle, errors, believed, first_tracks = fit_scene(
+        frames, tracks, (pixels - centre) / reach, 1 / reach, merge
+    )
     focal = float(bundle.focals[0])
     return PerspectiveModel(
         points=bundle.points[:, :3],
@@ -60,13 +72,12 @@ def factorize_perspective(W: Matrix, size: ArrayLike) -> PerspectiveModel:
         centre=centre,
         rms=float(np.sqrt(np.mean(errors[believed] ** 2) / 2)) * reach,
         outliers=np.column_stack([frames, tracks])[~believed],
+        first_track=first_tracks,
     )
 
 
-def _checked_observations(W: Matrix, sides: Floats) -> tuple[Ints, Ints, Floats]:
+def _checked_observations(known: KnownEntries, sides: Floats) -> tuple[Ints, Ints, Floats]:
     """Return each observation's frame, track and position, sorted by track and then by frame."""
-    known = observe(W)
-    require_frames(known)
     frame_count, track_count = known.shape[0] // 2, known.shape[1]
     codes, counts = np.unique(known.columns * frame_count + known.rows // 2, return_counts=True)
     tracks, frames = np.divmod(codes, frame_count)

@@ -4,39 +4,83 @@ from dataclasses import replace
 
 import numpy as np
 
+from rigidfactor.bundle.adjustment import Free, adjust_bundle
+from rigidfactor.bundle.consensus import FIRST_SCALE_PX, consensus
+from rigidfactor.bundle.kernels import Array
+from rigidfactor.bundle.model import Bundle, Observations
 from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigidError, TooFewObservationsError
-from rigidfactor.perspective.adjustment import Free, adjust_bundle
-from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.consensus import FIRST_SCALE_PX, consensus
-from rigidfactor.perspective.kernels import Array
-from rigidfactor.perspective.sequence import LEAST_SHARED, solve_sequence, tied_runs
-from rigidfactor.perspective.window import COARSE, right_way_out
+from rigidfactor.perspective.bundle_fit import BundleFit
+from rigidfactor.perspective.growth import LEAST_SHARED
+from rigidfactor.perspective.loops.constellations import propose_across_drift, propose_by_geometry
+from rigidfactor.perspective.loops.merging import Closure, bent, close_loops
+from rigidfactor.perspective.sequence import solve_sequence, tied_runs
+from rigidfactor.perspective.window import right_way_out
 
 FREE = Free.SCENE | Free.FOCAL | Free.RADIAL
 LEAST_INLIERS = 6  # in each frame: twice what fixes a pose
+LONG_GAP = 8  # frames, over which the cameras can drift
+ITERATIONS = 10
 FARTHEST = 1e6  # in median depths: points on the horizon are brought in to here
 
 
-def fit_scene(frames: Array, tracks: Array, xy: Array, pixel: float) -> tuple[Bundle, Array, Array]:
-    """Return the scene, each observation's error, and whether it is believed. Observations come sorted.
+def fit_scene(
+    frames: Array, tracks: Array, xy: Array, pixel: float, merge: bool
+) -> tuple[Bundle, Array, Array, Array]:
+    """Return the scene, each observation's error, whether it is believed, and the first track of each point.
 
-    The points' fourth coordinate is 1, and a point without inliers is NaN.
+    Observations come sorted. The bundle has a point for each track. Their fourth coordinate is 1, and one
+    without inliers is NaN.
     """
     seen, count = Observations.of(frames, tracks, xy), int(frames.max()) + 1
     _require_one_run(seen, count)
-    sequence = solve_sequence(seen, count, FIRST_SCALE_PX * pixel)
-    # Growth leaves out what drift has moved, such as the far end of a loop: a wide loss draws it in.
-    bundle = sequence.bundle
-    if sequence.has_parallax:
-        for scale in (COARSE**2, COARSE, 1):
-            bundle = adjust_bundle(bundle, seen, scale * FIRST_SCALE_PX * pixel, FREE, tolerance=1e-2)
-    believed, scale = _believed(bundle, seen, pixel)
+    fit = _refined(_first_fit(seen, count, pixel), seen, pixel)
+    closure = _merged(fit, pixel) if merge else Closure.unmerged(fit)
+    seen = replace(seen, point=closure.point_of_track[seen.point])
+    fit = _refined(closure.merged, Observations.of(seen.view, seen.point, seen.xy), pixel)
+    bundle = _in_first_frame(fit.bundle, fit.seen)
+    errors, believed = fit.bundle.errors(seen), np.isin(seen.keys(count), fit.seen.keys(count))
+    return (
+        replace(bundle, points=bundle.points[closure.point_of_track]),
+        errors,
+        believed,
+        closure.point_of_track,
+    )
+
+
+def _first_fit(seen: Observations, count: int, pixel: float) -> BundleFit:
+    """Solve the open path, on which a track that comes back is a new one, and then close its loops."""
+    scale, comes_back = FIRST_SCALE_PX * pixel, (np.diff(seen.point) == 0) & (np.diff(seen.view) > LONG_GAP)
+    visit = np.cumsum(np.append(0, (np.diff(seen.point) != 0) | comes_back))
+    visits = replace(seen, point=visit).repeated(2)
+    sequence = solve_sequence(visits, count, scale)
     if not sequence.has_parallax:
+        _believed(sequence.bundle, visits, pixel)
         raise MotionlessSceneError("the tracks hold no depth: the camera stands still or only turns")
-    bundle = right_way_out(adjust_bundle(bundle, believed, scale, FREE), believed, scale, FREE)
-    believed, scale = _believed(bundle, seen, pixel)
-    bundle = _in_first_frame(adjust_bundle(bundle, believed, scale, FREE), believed)
-    return bundle, bundle.errors(seen), np.isin(seen.keys(count), believed.keys(count))
+    fit = BundleFit(sequence.bundle, visits, visits, FREE, scale, sequence.method)
+    track, bundle = seen.point[np.searchsorted(visit, np.arange(len(fit.bundle.points)))], fit.bundle
+    placed = visits.compacted()[1]
+    first_visit = np.arange(len(track))
+    first_visit[placed] = placed[np.searchsorted(track[placed], track[placed])]
+    if (first_visit != np.arange(len(track))).any():
+        bundle = bent(fit, visits, first_visit)
+    blank = replace(bundle, points=np.zeros((seen.point[-1] + 1, 4)))
+    return replace(fit, bundle=fit.with_points_refitted(blank, seen), seen=seen)
+
+
+def _merged(fit: BundleFit, pixel: float) -> Closure:
+    """Close the long loops first. The cameras that they give then show every other re-appearance."""
+    closure = close_loops(fit, propose_across_drift(fit), pixel, ITERATIONS)
+    if closure.merged_tracks:
+        fit = replace(fit, bundle=fit.with_points_refitted(closure.merged.bundle, fit.seen))
+    return close_loops(fit, propose_by_geometry(fit), pixel, ITERATIONS)
+
+
+def _refined(fit: BundleFit, candidates: Observations, pixel: float) -> BundleFit:
+    believed, scale = _believed(fit.bundle, candidates, pixel)
+    bundle = adjust_bundle(fit.bundle, believed, scale, FREE)
+    if fit.method == "incremental":
+        bundle = right_way_out(bundle, believed, scale, FREE)
+    return replace(fit, bundle=bundle, seen=believed, candidates=candidates, scale=scale)
 
 
 def _require_one_run(seen: Observations, count: int) -> None:

@@ -9,15 +9,15 @@ from dataclasses import replace
 import numpy as np
 
 from rigidfactor.affine.metric import Structure, metric_upgrade
+from rigidfactor.bundle.adjustment import USUAL_FOCAL, Free, adjust_bundle, robust_cost
+from rigidfactor.bundle.kernels import Array
+from rigidfactor.bundle.model import Bundle, Observations, is_placed, triangulate
 from rigidfactor.errors import FactorizationError
 from rigidfactor.lowrank.entries import track_matrix
 from rigidfactor.lowrank.fitting import low_rank
-from rigidfactor.perspective.adjustment import USUAL_FOCAL, Free, adjust_bundle, robust_cost
-from rigidfactor.perspective.bundle import Bundle, Observations, is_placed, triangulate
-from rigidfactor.perspective.kernels import Array
 
 LONG_FOCAL = 6.0  # where the affine starts begin, unless the lens is known
-DOUBTFUL_FOCAL = 10.0  # from here up, a few views may not tell a scene from its mirror image
+DOUBTFUL_FOCAL = 5.0  # from here up, a few views may not tell a scene from its mirror image
 COARSE = 4.0  # a first pass at this many times the loss's scale has a wider basin
 AFFINE_ITERATIONS = 15
 MIRROR = np.array([1.0, 1.0, -1.0])
@@ -31,8 +31,8 @@ def factorize_window(seen: Observations, scale: float, lens: Bundle | None = Non
     free = Free.SCENE if lens else Free.SCENE | Free.FOCAL
 
     def refined(start: Bundle) -> Bundle:
-        coarse = _in_front(adjust_bundle(start, seen, COARSE * scale, free, tolerance=1e-2), seen)
-        return _in_front(adjust_bundle(coarse, seen, scale, free, tolerance=2e-3), seen)
+        coarse = in_front(adjust_bundle(start, seen, COARSE * scale, free, tolerance=1e-2), seen)
+        return in_front(adjust_bundle(coarse, seen, scale, free, tolerance=2e-3), seen)
 
     def cost(bundle: Bundle) -> float:
         return robust_cost(bundle, seen, scale)
@@ -81,7 +81,7 @@ def blank_bundle(views: int, points: int, lens: Bundle | None, focal: float = US
     )
 
 
-def _in_front(bundle: Bundle, seen: Observations) -> Bundle:
+def in_front(bundle: Bundle, seen: Observations) -> Bundle:
     """Negating all shifts and inverse distances changes no picture: choose the sign that a scene can have."""
     if np.median(bundle.inverse_depths(seen)) >= 0:
         return bundle

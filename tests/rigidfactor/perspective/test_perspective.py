@@ -5,10 +5,10 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from rigidfactor import TooFewObservationsError
-from rigidfactor.perspective import sequence
+from rigidfactor.bundle.adjustment import FOCAL_RANGE, Free, adjust_bundle, point_information
+from rigidfactor.bundle.model import Bundle, Observations, triangulate
+from rigidfactor.perspective import growth
 from rigidfactor.perspective import window as perspective
-from rigidfactor.perspective.adjustment import FOCAL_RANGE, Free, adjust_bundle, point_information
-from rigidfactor.perspective.bundle import Bundle, Observations, triangulate
 from rigidfactor.perspective.sequence import solve_sequence
 from rigidfactor.perspective.window import factorize_window, mirrored
 
@@ -174,7 +174,7 @@ def test_too_few_tracks_are_refused():
 
 
 def test_a_doubtful_window_that_is_inside_out_loses_to_its_rivals(monkeypatch):
-    solve, clarities = sequence._solve_window, iter([8, 7, 6])
+    solve, clarities = growth._solve_window, iter([8, 7, 6])
 
     def misled(*arguments):
         window = replace(solve(*arguments), clarity=next(clarities))
@@ -183,8 +183,8 @@ def test_a_doubtful_window_that_is_inside_out_loses_to_its_rivals(monkeypatch):
         poses = window.free.poses * np.outer([1, 1, -1], [1, 1, -1, 1])
         return replace(window, free=replace(window.free, poses=poses, focals=20 * window.free.focals))
 
-    monkeypatch.setattr(sequence, "_solve_window", misled)
+    monkeypatch.setattr(growth, "_solve_window", misled)
     scene, done = orbit(views=24, degrees=60, points=300), []
-    solved = solve_sequence(noisy(observations(scene, life=7)), 24, PIXEL, done.append)
-    assert worst_turn(solved.bundle.poses, scene.poses) < 1
+    bundle, _ = growth.grow(noisy(observations(scene, life=7)), PIXEL, on_view=done.append)
+    assert worst_turn(bundle.poses, scene.poses) < 1
     assert done == sorted(done) and done[-1] == 24

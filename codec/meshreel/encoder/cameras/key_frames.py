@@ -3,7 +3,7 @@
 import numpy as np
 
 from meshreel.support.arrays import Ints
-from rigidfactor import Observations
+from rigidfactor.bundle.model import Observations
 
 SURVIVAL = 0.7  # of a key frame's tracks, at the next key frame
 LONGEST_GAP_SHARE = 1 / 24  # of the shot, so that slow shots have key frames enough

@@ -1,6 +1,6 @@
 """From the key frames' cameras to a pose for every frame."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.transform import Rotation, Slerp
@@ -8,39 +8,26 @@ from scipy.spatial.transform import Rotation, Slerp
 from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import parallel_map
-from rigidfactor import Bundle, BundleFit, Free, Observations, adjust_bundle, triangulate
+from rigidfactor.bundle.adjustment import Free, adjust_bundle
+from rigidfactor.bundle.model import Bundle, Observations
+from rigidfactor.perspective.bundle_fit import BundleFit
 
 LEAST_POSED_SHARE = 0.5  # of the frames; the others are interpolated
 LEAST_POINTS = 8  # to pose a frame
 FRAMES_AT_ONCE = 32
 
 NO_TEXTURE = "too little texture to track"
-NOT_RIGID = "no rigid scene explains the motion"
+NOT_RIGID = "no rigid scene explains the tracks"
 
 
-@dataclass(frozen=True)
-class KeyFrameFit(BundleFit):
-    """A fit in screen units, whose views are these frames."""
-
-    frames: Ints
-
-
-def refitted_points(bundle: Bundle, seen: Observations, model: KeyFrameFit) -> Bundle:
-    """Return the bundle with the seen points fitted afresh to its cameras."""
-    if Free.SHIFTS in model.free:
-        bundle = triangulate(bundle, seen)
-    free = model.free & Free.SCENE
-    return adjust_bundle(bundle, seen, model.scale, free, views=np.arange(0), iterations=3, tolerance=1e-3)
-
-
-def pose_every_frame(model: KeyFrameFit, tracks: Observations, frame_count: int) -> Bundle:
+def pose_every_frame(model: BundleFit, key_frames: Ints, tracks: Observations, frame_count: int) -> Bundle:
     """Return a view for each frame, fitted to the model's points, or interpolated where too few show."""
     posed = np.flatnonzero(np.bincount(model.seen.view) >= LEAST_POINTS)
     if not len(posed):
         raise NoModelError(NOT_RIGID)
     keys = replace(model.bundle, poses=model.bundle.poses[posed], focals=model.bundle.focals[posed])
-    start = _interpolated(keys, model.frames[posed], frame_count)
-    trusted = np.flatnonzero(_trusted(tracks, model))
+    start = _interpolated(keys, key_frames[posed], frame_count)
+    trusted = np.flatnonzero(_trusted(tracks, model, key_frames))
     counts = np.bincount(tracks.view[trusted], minlength=frame_count)
     fitted = np.flatnonzero(counts >= LEAST_POINTS)
     if len(fitted) < LEAST_POSED_SHARE * frame_count:
@@ -57,21 +44,24 @@ def pose_every_frame(model: KeyFrameFit, tracks: Observations, frame_count: int)
 
     batches = np.array_split(fitted, 1 + len(fitted) // FRAMES_AT_ONCE)
     poses = np.concatenate(list(parallel_map(fit, batches)))
+    if model.motion != "free":  # a key frame's own tracks would undo the prior
+        held = np.isin(fitted, key_frames[posed])
+        poses[held] = start.poses[fitted[held]]
     return _interpolated(replace(start, poses=poses, focals=start.focals[fitted]), fitted, frame_count)
 
 
-def _trusted(tracks: Observations, model: KeyFrameFit) -> Mask:
+def _trusted(tracks: Observations, model: BundleFit, key_frames: Ints) -> Mask:
     """Tell which observations lie between two inliers at key frames.
 
     So one set of points serves from one key frame to the next, and none is extrapolated.
     """
-    key_count = len(model.frames)
+    key_count = len(key_frames)
     believed = model.seen.keys(key_count)
     trusted = np.ones(len(tracks), bool)
-    frames = np.arange(model.frames[-1] + 1)
+    frames = np.arange(key_frames[-1] + 1)
     for key_of_frame in (
-        np.searchsorted(model.frames, frames, "right") - 1,
-        np.searchsorted(model.frames, frames),
+        np.searchsorted(key_frames, frames, "right") - 1,
+        np.searchsorted(key_frames, frames),
     ):
         codes = tracks.point * key_count + key_of_frame[tracks.view]
         trusted &= believed.take(np.searchsorted(believed, codes), mode="clip") == codes

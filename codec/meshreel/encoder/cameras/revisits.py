@@ -4,107 +4,62 @@ The cameras say which key frames look at the same surface, and roughly where eac
 Its patch then says exactly where, and the track that lives there is proposed.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import cv2
 import numpy as np
-from scipy import sparse
 from scipy.spatial import cKDTree
 
 from meshreel.encoder.cameras.greys import Greys
 from meshreel.encoder.cameras.patches import align_patches, cut_patches, distortions, search_patches, smoothed
-from meshreel.encoder.cameras.poses import KeyFrameFit
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.threads import parallel_map
-from rigidfactor import Bundle, Free, Observations, adjust_bundle
+from rigidfactor.bundle.adjustment import Free, adjust_bundle
+from rigidfactor.bundle.model import Bundle, Observations
+from rigidfactor.perspective.bundle_fit import BundleFit
+from rigidfactor.perspective.loops.merging import Proposals
+from rigidfactor.perspective.loops.revisits import predicted, revisits, track_spans
 
-WIDEST_ANGLE = np.radians(45)  # between two views of a patch that can still be matched
-LARGEST_SCALE = 2.0
-PROBES_PER_VIEW = 50
-LEAST_PROMISE = 0.02  # the share of a view's points that should show again, weighted by angle
-SAME_VISIT = 0.1  # two views that share this much of their tracks belong to one visit
-VISITS = 2  # earlier visits tried for each key frame
 NEIGHBOURS = 8
 FLATNESS = 0.03  # in screen units: neighbours spread less widely than this say little about a slope
 NUDGE = 1e-3
 LARGEST_DISTORTION = 2.5
 DRIFT_PX = 32  # the most that is searched
+SEARCHED = 120  # points are ample to find a pose
 LEAST_CORRELATION = 0.8
 LEAST_AGREEING = 10  # matches that one pose must explain
 AGREEMENT_PX = 2.0
 SAME_CORNER_PX = 3.0
 
 
-@dataclass(frozen=True)
-class Proposals:
-    """The point of track `old[n]` shows at `xy[n]` in key frame `view[n]`, right beside track `new[n]`."""
+def propose_pairs(model: BundleFit, frames: Ints, greys: Greys) -> list[Proposals]:
+    """Return the tracks that look alike, for each two key frames that see one surface."""
+    spans = track_spans(model.bundle, model.seen)
 
-    old: Ints
-    new: Ints
-    view: Ints
-    xy: Floats
-    correlation: Floats
+    def match(pair: tuple[int, int]) -> Proposals | None:
+        return _match(model, greys, frames, spans, *pair)
 
-
-def propose_pairs(model: KeyFrameFit, greys: Greys) -> Proposals | None:
-    """Return at most one earlier track for each later one."""
-    starts = model.seen.starts()
-    spans = np.zeros((len(model.bundle.points), 2), np.int64)
-    spans[model.seen.point[starts[:-1]]] = model.seen.view[np.column_stack([starts[:-1], starts[1:] - 1])]
-    found = parallel_map(lambda pair: _match(model, greys, spans, *pair), _view_pairs(model, spans))
-    parts = [part for part in found if part]
-    if not parts:
-        return None
-    old, new, view, xy, correlation = (
-        np.concatenate(c) for c in zip(*(vars(p).values() for p in parts), strict=True)
-    )
-    order = np.argsort(-correlation, kind="stable")
-    best = order[np.unique(new[order], return_index=True)[1]]
-    return Proposals(old[best], new[best], view[best], xy[best], correlation[best])
+    return [part for part in parallel_map(match, revisits(model.bundle, model.seen, spans)) if part]
 
 
-def _predicted(bundle: Bundle, points: Ints, view: int) -> Floats:
-    """Return where a view would see the points: off the screen, if they are behind it."""
-    seen = Observations(np.full(len(points), view), points, np.zeros((len(points), 2)))
-    return bundle.residuals(seen)
+def wrapped_pairs(model: BundleFit, wrapped: Ints) -> Proposals:
+    """Return the tracks that were followed from the last frame into the first, which outrank any likeness."""
+    first = model.seen[model.seen.starts()[:-1]]
+    old, new = wrapped[np.isin(wrapped, first.point).all(axis=1)].T
+    at = first[np.searchsorted(first.point, new)]
+    return Proposals(old, new, at.view, at.xy, np.ones(len(new)))
 
 
-def _view_pairs(model: KeyFrameFit, spans: Ints) -> list[tuple[int, int]]:
-    """Return (earlier, later) key frames, where the later should see points lost since the earlier."""
-    seen, count = model.seen, len(model.frames)
-    visible = sparse.csr_array((np.ones(len(seen)), (seen.view, seen.point)), (count, len(spans)))
-    shared = (visible @ visible.T).toarray()
-    probes = seen[np.arange(0, len(seen), 1 + len(seen) // (PROBES_PER_VIEW * count))]
-    totals = np.maximum(np.bincount(probes.view, minlength=count), 1)
-    points, centres = model.bundle.points[probes.point], model.bundle.centres
-    then = points[:, :3] - points[:, 3:] * centres[probes.view]
-    then_length, reach = np.linalg.norm(then, axis=1), np.abs(seen.xy).max(axis=0)
-    pairs = []
-    for later in range(count - 1, 0, -1):
-        now = points[:, :3] - points[:, 3:] * centres[later]
-        now_length = np.linalg.norm(now, axis=1)
-        angles = np.arccos(np.clip(np.einsum("si,si->s", then, now) / (then_length * now_length), -1, 1))
-        alike = np.abs(np.log(now_length / then_length)) < np.log(LARGEST_SCALE)
-        inside = (np.abs(_predicted(model.bundle, probes.point, later)) < reach).all(axis=1)
-        worth = np.maximum(1 - angles / WIDEST_ANGLE, 0) * (alike & inside & (spans[probes.point, 1] < later))
-        promise = np.bincount(probes.view, worth, count) / totals
-        for _ in range(VISITS):
-            earlier = int(promise.argmax())
-            if promise[earlier] < LEAST_PROMISE:
-                break
-            pairs.append((earlier, later))
-            promise[shared[earlier] >= SAME_VISIT * shared[earlier, earlier]] = 0
-    return pairs
-
-
-def _match(model: KeyFrameFit, greys: Greys, spans: Ints, earlier: int, later: int) -> Proposals | None:
+def _match(
+    model: BundleFit, greys: Greys, frames: Ints, spans: Ints, earlier: int, later: int
+) -> Proposals | None:
     old, new = (model.seen[model.seen.view == view] for view in (earlier, later))
-    guesses, shapes = _predicted(model.bundle, old.point, later), _shapes(model.bundle, old, later)
+    guesses, shapes = predicted(model.bundle, old.point, later), _shapes(model.bundle, old, later)
     wanted = (np.abs(guesses) < np.abs(new.xy).max(axis=0, initial=0)).all(axis=1)
     wanted &= (spans[old.point, 1] < later) & (distortions(shapes) < LARGEST_DISTORTION)
     if wanted.sum() < LEAST_AGREEING:
         return None
-    pictures = [smoothed(greys[model.frames[view]]) for view in (earlier, later)]
+    pictures = [smoothed(greys[frames[view]]) for view in (earlier, later)]
     again, correlations = _find_again(model, greys, pictures, old[wanted], shapes[wanted], later)
     if len(again) < LEAST_AGREEING:
         return None
@@ -134,12 +89,12 @@ def _shapes(bundle: Bundle, old: Observations, later: int) -> Floats:
     for offset in NUDGE * np.eye(3, 2):
         moved = Observations(old.view, np.arange(len(old)), old.xy + offset)
         nudged = replace(bundle, points=bundle.points_at(moved, inverse + slopes @ offset))
-        corners.append(_predicted(nudged, np.arange(len(old)), later))
+        corners.append(predicted(nudged, np.arange(len(old)), later))
     return np.stack([corners[0] - corners[2], corners[1] - corners[2]], axis=2) / NUDGE
 
 
 def _find_again(
-    model: KeyFrameFit, greys: Greys, pictures: list[Floats], old: Observations, shapes: Floats, later: int
+    model: BundleFit, greys: Greys, pictures: list[Floats], old: Observations, shapes: Floats, later: int
 ) -> tuple[Observations, Floats]:
     """Return the observations of old points that one pose of the later view explains, and their correlations.
 
@@ -148,17 +103,18 @@ def _find_again(
     pixels, tolerance = greys.to_pixels(old.xy), AGREEMENT_PX * greys.pixel
     patches, bundle = cut_patches(pictures[0], pixels), model.bundle
 
-    def aligned(guesses: Floats) -> tuple[Observations, Floats]:
-        warps = np.concatenate([shapes, guesses[:, :, None]], axis=2)
-        warps, correlations = align_patches(pictures[1], patches, np.arange(len(old)), warps)
+    def aligned(rows: Ints, guesses: Floats) -> tuple[Observations, Floats]:
+        warps = np.concatenate([shapes[rows], guesses[:, :, None]], axis=2)
+        warps, correlations = align_patches(pictures[1], patches, rows, warps)
         alike = correlations > LEAST_CORRELATION
-        found = Observations(np.full(len(old), later), old.point, greys.to_screen(warps[:, :, 2]))
+        found = Observations(np.full(len(rows), later), old.point[rows], greys.to_screen(warps[:, :, 2]))
         return found[alike], correlations[alike]
 
-    sources = np.concatenate([np.linalg.inv(shapes), pixels[:, :, None] / 2], axis=2)
-    guesses = greys.to_pixels(_predicted(bundle, old.point, later))
+    few = np.arange(0, len(old), 1 + len(old) // SEARCHED)
+    sources = np.concatenate([np.linalg.inv(shapes[few]), pixels[few, :, None] / 2], axis=2)
+    guesses = greys.to_pixels(predicted(bundle, old.point[few], later))
     before, after = (cv2.pyrDown(picture) for picture in pictures)
-    again, correlations = aligned(2 * search_patches(before, after, sources, guesses / 2, DRIFT_PX // 2))
+    again, correlations = aligned(few, 2 * search_patches(before, after, sources, guesses / 2, DRIFT_PX // 2))
     for scale in (3 * tolerance, tolerance / 2):
         if len(again) >= LEAST_AGREEING:
             bundle = adjust_bundle(
@@ -166,6 +122,6 @@ def _find_again(
             )
     if np.count_nonzero(bundle.errors(again) < tolerance) < LEAST_AGREEING:
         return again[np.arange(0)], correlations[:0]
-    again, correlations = aligned(greys.to_pixels(_predicted(bundle, old.point, later)))
+    again, correlations = aligned(np.arange(len(old)), greys.to_pixels(predicted(bundle, old.point, later)))
     agree = bundle.errors(again) < tolerance
     return again[agree], correlations[agree]

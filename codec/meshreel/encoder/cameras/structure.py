@@ -8,16 +8,20 @@ from threadpoolctl import threadpool_limits
 
 from meshreel.encoder.cameras.greys import Greys
 from meshreel.encoder.cameras.key_frames import at_frames, choose_key_frames
-from meshreel.encoder.cameras.loops import Closure, close_loops
-from meshreel.encoder.cameras.poses import NO_TEXTURE, NOT_RIGID, KeyFrameFit, pose_every_frame
-from meshreel.encoder.cameras.revisits import propose_pairs
+from meshreel.encoder.cameras.poses import NO_TEXTURE, NOT_RIGID, pose_every_frame
+from meshreel.encoder.cameras.revisits import propose_pairs, wrapped_pairs
 from meshreel.encoder.cameras.tracking import track_corners
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.reconstruction import Reconstruction
 from meshreel.scene.camera import Cameras, WarpGain
 from meshreel.support.arrays import Ints
 from meshreel.support.errors import NoModelError
-from rigidfactor import Bundle, Free, NotRigidError, Observations, TooFewObservationsError, fit_bundle
+from rigidfactor import NotRigidError, TooFewObservationsError
+from rigidfactor.bundle.adjustment import Free
+from rigidfactor.bundle.model import Bundle, Observations
+from rigidfactor.perspective.bundle_fit import BundleFit, fit_bundle, with_lens_terms
+from rigidfactor.perspective.loops.merging import Closure, close_loops
+from rigidfactor.perspective.spin import on_turntable
 
 Progress = Callable[[str, int, int], None]
 
@@ -50,42 +54,44 @@ def reconstruct(
             return _reconstruct(
                 footage, merge, EFFORTS[effort], progress or (lambda stage, done, total: None)
             )
-        except NotRigidError:
-            raise NoModelError(NOT_RIGID) from None
+        except NotRigidError as error:
+            raise NoModelError(str(error)) from None
 
 
 def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progress) -> Reconstruction:
     greys = Greys.of(footage)
     tracks = track_corners(greys, settings.corners, lambda done: report("track", done, len(footage)))
-    keys = choose_key_frames(tracks, len(footage), settings.key_travel)
-    work = 2 * len(keys)  # growing the model is about half of it
+    keys = choose_key_frames(tracks.seen, len(footage), settings.key_travel)
+    work = 2 * len(keys)  # the first solution is about half of it
     report("cameras", 0, work)
-    model = _solve_key_frames(tracks, keys, greys, settings, lambda done: report("cameras", done, work))
-    closure = Closure(model, model, 0)
-    if merge and (proposals := propose_pairs(model, greys)):
-        closure = close_loops(model, proposals, greys.pixel, settings.iterations)
-    views = pose_every_frame(closure.apart, tracks, len(footage))
+    model = _solve_key_frames(tracks.seen, keys, greys, settings, lambda done: report("cameras", done, work))
+    closure = Closure.unmerged(model)
+    if merge:
+        proposed = [*propose_pairs(model, keys, greys), wrapped_pairs(model, tracks.wrapped)]
+        closure = close_loops(model, proposed, greys.pixel, settings.iterations)
+    fit = with_lens_terms(closure.merged, Free.STRETCH)  # a closed loop shows what an open path can hide
+    closure = replace(closure, merged=on_turntable(fit, keys, greys.pixel))
+    views = pose_every_frame(closure.apart(), keys, tracks.seen, len(footage))
     report("cameras", work, work)
-    return _reconstruction(closure.merged, views, footage, closure.merged_tracks)
+    return _reconstruction(closure.merged, keys, views, footage, closure.merged_tracks)
 
 
 def _solve_key_frames(
     tracks: Observations, frames: Ints, greys: Greys, settings: _Effort, on_view: Callable[[int], None]
-) -> KeyFrameFit:
+) -> BundleFit:
     seen = at_frames(tracks, frames)
     try:
-        fit = fit_bundle(seen, len(frames), greys.pixel, iterations=settings.iterations, on_view=on_view)
+        return fit_bundle(seen, len(frames), greys.pixel, iterations=settings.iterations, on_view=on_view)
     except TooFewObservationsError:
         raise NoModelError(NO_TEXTURE) from None
-    return KeyFrameFit(fit.bundle, fit.seen, fit.free, fit.scale, frames)
 
 
 def _reconstruction(
-    model: KeyFrameFit, views: Bundle, footage: Footage, merged_tracks: int
+    model: BundleFit, keys: Ints, views: Bundle, footage: Footage, merged_tracks: int
 ) -> Reconstruction:
     """Put the result in frame 0's axes, at a median depth of 1."""
     has_parallax = Free.SHIFTS in model.free
-    seen = replace(model.seen, view=model.frames[model.seen.view])
+    seen = replace(model.seen, view=keys[model.seen.view])
     views = replace(views, points=model.bundle.points)
     inverse_depth = float(np.median(views.inverse_depths(seen))) if has_parallax else 1.0
     if not inverse_depth > 0:
@@ -106,4 +112,6 @@ def _reconstruction(
         has_parallax,
         error_px,
         merged_tracks,
+        model.method,
+        model.motion,
     )

@@ -4,7 +4,7 @@ Optical flow carries each corner to the next frame. Aligning the patch that the 
 removes the drift, and tells when the corner is hidden or lost.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import cv2
@@ -24,7 +24,8 @@ from meshreel.encoder.cameras.patches import (
 from meshreel.encoder.common import flow
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.threads import parallel_map
-from rigidfactor import Observations
+from rigidfactor.bundle.model import Observations
+from rigidfactor.perspective.factorization.screening import find_jumps
 
 LEVELS = 3
 LOST_BELOW = 0.8  # correlation with the track's patch
@@ -36,11 +37,20 @@ TROUBLE_SURVIVAL = 0.5  # when fewer tracks survive, the step was wide or the pi
 PROBE_STRIDE = 12  # one track in this many tries whether the last step simply repeats...
 STEADY_PX = 0.7  # ...to within this, after a common shift...
 STEADY_SHARE = 0.85  # ...which spares the optical flow
+# Where tracks stray this far from the last step, after a common shift, the frames are like photographs.
+WIDE_PX = 2.0
+LEAST_JUMP_PX = 0.75  # from the epipolar line, in such a step
 TOP_UP_BELOW = 0.9  # of the count after the last top-up
 TOP_UP_PERIOD = 10  # frames
 CORNER_QUALITY = 0.004  # of the strongest corner
 LEAST_CORNER_STRENGTH = 1.3  # OpenCV's least eigenvalue; sensor noise on a blank wall stays below it
 CLOSEST_PX = 4.0
+# Of a patch's weaker direction to its stronger, in squared slope. An edge lets a patch slide along it, and
+# an outline is no point of the scene.
+LEAST_ROUNDNESS = 0.1
+SCARCE_SHARE = 0.25  # of the count: on a thin or bare subject, the roundest edges make up this many
+LEAST_WRAPPED = 0.15  # of the last frame's tracks
+WRAPPED_SHARE = 8  # one in this many frames is tracked again, at most
 
 STILL_PX = 0.15  # steps this short are noise
 FIXED_PX = 1.5  # a track that stays within this...
@@ -48,8 +58,16 @@ FIXED_RATIO = 8.0  # ...while the scene moves this many times as far is fixed to
 MOVING_QUANTILE = 0.75
 
 
-def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> Observations:
-    """Return about `count` tracks a frame: views are frames, and positions are in screen units."""
+@dataclass(frozen=True)
+class Tracks:
+    """Views are frames, and positions are in screen units."""
+
+    seen: Observations
+    wrapped: Ints  # (N, 2) a track that reaches the last frame, and the one that it goes on as in the first
+
+
+def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> Tracks:
+    """Return about `count` tracks a frame."""
     tracker = _Tracker(count)
     numbers, positions, scene_steps = [], [], []
     for frame, (grey, smooth) in enumerate(parallel_map(lambda f: _prepared(greys[f]), range(len(greys)))):
@@ -58,11 +76,35 @@ def track_corners(greys: Greys, count: int, on_frame: Callable[[int], None]) -> 
         numbers.append(tracker.numbers[tracker.alive])
         positions.append(greys.to_screen(tracker.warps[tracker.alive, :, 2]))
         on_frame(frame + 1)
-    tracks = _gathered(numbers, positions, tracker.born)
+    born = tracker.born
+    again = len(greys) // WRAPPED_SHARE
+    for frame, (own, position) in enumerate(_past_the_end(tracker, greys, again, numbers[again])):
+        numbers[frame] = np.append(numbers[frame], born + own)
+        positions[frame] = np.vstack([positions[frame], position])
+    tracks = _gathered(numbers, positions, 2 * born)
     del numbers, positions  # a long shot's tracks are its largest arrays
     tracks = tracks.repeated(min(2, len(greys)))
     tracks = _without_fixed(tracks, np.array(scene_steps), greys.pixel)
-    return tracks.compacted()[0]
+    tracks, former = tracks.compacted()
+    _, old, new = np.intersect1d(former, former - born, return_indices=True)
+    return Tracks(tracks, np.column_stack([old, new]))
+
+
+def _past_the_end(
+    tracker: "_Tracker", greys: Greys, frames: int, early: Ints
+) -> Iterator[tuple[Ints, Floats]]:
+    """Follow the last frame's tracks on into the first frames, where those look like the next ones.
+
+    That closes a full turn however far the cameras have drifted. `early` tracks have never left.
+    """
+    least = max(LEAST_WRAPPED * tracker.alive.sum(), 1)
+    tracker.alive &= ~np.isin(tracker.numbers, early)
+    for frame in range(frames):
+        if tracker.alive.sum() < least:
+            return
+        tracker.advance(*_prepared(greys[frame]))
+        if tracker.alive.sum() >= least:
+            yield tracker.numbers[tracker.alive], greys.to_screen(tracker.warps[tracker.alive, :, 2])
 
 
 def _gathered(numbers: list[Ints], positions: list[Floats], track_count: int) -> Observations:
@@ -112,6 +154,7 @@ class _Tracker:
         self.velocities = np.zeros((count, 2))
         self.patches = np.zeros((count, 7, SIDE * SIDE), np.float32)
         self.before = np.zeros((0, 0), np.uint8)
+        self.is_wide = False
         self.born = self.after_top_up = self.since_top_up = 0
 
     def advance(self, grey: Samples, smooth: Floats) -> float:
@@ -123,6 +166,9 @@ class _Tracker:
             if attempt.found.mean() < TROUBLE_SURVIVAL:
                 self._rescue(grey, smooth, slots, attempt)
             self._follow_neighbours(smooth, slots, attempt)
+            if self.is_wide:
+                ends = attempt.warps[attempt.found, :, 2]
+                attempt.found[attempt.found] = ~find_jumps(points[attempt.found], ends, LEAST_JUMP_PX)[0]
             self.alive[slots] = attempt.found
             self.warps[slots] = attempt.warps
             self.velocities[slots] = attempt.warps[:, :, 2] - points
@@ -138,8 +184,12 @@ class _Tracker:
         misses = probe.warps[:, :, 2] - guesses[::PROBE_STRIDE]
         shift = np.sort(misses, axis=0)[len(misses) // 2]
         if np.mean(probe.found & (np.hypot(*(misses - shift).T) < STEADY_PX)) > STEADY_SHARE:
+            self.is_wide = False
             return guesses + shift
-        return flow.follow(self.before, grey, points, guesses, LEVELS)
+        followed = flow.follow(self.before, grey, points, guesses, LEVELS)
+        surprises = followed - guesses - np.median(followed - guesses, axis=0)
+        self.is_wide = bool(np.median(np.hypot(*surprises.T)) > WIDE_PX)
+        return flow.follow_dense(self.before, grey, points) if self.is_wide else followed
 
     def _rescue(self, grey: Samples, smooth: Floats, slots: Ints, attempt: _Attempt) -> None:
         """Let descriptors find the step, and give the lost tracks patches from the frame before."""
@@ -208,6 +258,16 @@ def _adopt(attempt: _Attempt, rows: Ints, second: _Attempt, better: Mask) -> Non
     attempt.found[rows] = second.found[better]
 
 
+def _roundness(smooth: Floats, corners: Ints) -> Floats:
+    by_x, by_y = cv2.Sobel(smooth, -1, 1, 0, ksize=1), cv2.Sobel(smooth, -1, 0, 1, ksize=1)
+    xx, yy, xy = (
+        cv2.blur(a * b, (SIDE - 2, SIDE - 2))[corners[:, 1], corners[:, 0]]
+        for a, b in ((by_x, by_x), (by_y, by_y), (by_x, by_y))
+    )
+    uneven = np.hypot(xx - yy, 2 * xy)
+    return (xx + yy - uneven) / (xx + yy + uneven + 1e-6)
+
+
 def _new_corners(smooth: Floats, taken: Floats, count: int) -> Floats:
     """Return corners that bring `taken` up to `count`: the best of each free cell, on ever finer grids."""
     strength = cv2.cornerMinEigenVal(smooth, 5)
@@ -219,6 +279,9 @@ def _new_corners(smooth: Floats, taken: Floats, count: int) -> Floats:
     corners = corners[((corners >= margin) & (corners < np.array(smooth.shape[::-1]) - margin)).all(axis=1)]
     if len(taken) and len(corners):
         corners = corners[cKDTree(taken).query(corners, distance_upper_bound=CLOSEST_PX)[0] > CLOSEST_PX]
+    roundness = _roundness(smooth, corners)
+    needed = np.argsort(np.argsort(-roundness, kind="stable")) < SCARCE_SHARE * count - len(taken)
+    corners = corners[(roundness > LEAST_ROUNDNESS) | needed]
     chosen, cell = taken, 2 * np.sqrt(smooth.size / count)
     while len(chosen) < count and len(corners) and cell > CLOSEST_PX:
         cells, full = ((points // cell).astype(int) @ (1, 1 << 16) for points in (corners, chosen))

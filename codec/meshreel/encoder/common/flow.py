@@ -10,6 +10,7 @@ WINDOW = (16, 16)  # OpenCV's inner loop takes eight pixels at a time
 CRITERIA = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05)
 NEIGHBOURS = 7
 DESCRIPTORS = 1000
+DENSE_MARGIN = 48  # pixels around the points
 LOWE_RATIO = 0.85
 LEAST_MATCHES = 12
 MATCH_TOLERANCE_PX = 8.0  # loose, because a homography ignores parallax
@@ -29,6 +30,19 @@ def follow(before: Samples, after: Samples, points: Floats, guesses: Floats, lev
         minEigThreshold=1e-6,
     )
     return np.nan_to_num(found.astype(float))
+
+
+def follow_dense(before: Samples, after: Samples, points: Floats) -> Floats:
+    """Return where points went, by a smooth field. A point alone can slip by a pattern's period."""
+    search = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    whole = np.clip(points.round().astype(int), 0, np.array(after.shape[::-1]) - 1)
+    low, high = np.maximum(whole.min(axis=0) - DENSE_MARGIN, 0), whole.max(axis=0) + DENSE_MARGIN
+    parts = [np.ascontiguousarray(picture[low[1] : high[1], low[0] : high[0]]) for picture in (before, after)]
+    if min(parts[0].shape) < DENSE_MARGIN:  # OpenCV's pyramid needs the room
+        return follow(before, after, points, points, 2)
+    columns, rows = (whole - low).T
+    field = search.calc(parts[0], parts[1], np.empty(0))
+    return follow(before, after, points, points + field[rows, columns], 0)
 
 
 def neighbours_motion(known: Floats, motions: Floats, points: Floats) -> Floats:

@@ -1,9 +1,19 @@
 """What structure from motion hands to the dense stages."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from meshreel.scene.camera import Cameras
 from meshreel.support.arrays import Floats, Ints
+
+
+class CameraFigures(NamedTuple):
+    """What a report says of a shot's cameras. The defaults are for a shot that has none."""
+
+    cameras: str | None = None
+    tracks: int = 0  # that the cameras explain, before merging
+    merged_tracks: int = 0
+    rms_px: float | None = None
 
 
 @dataclass(frozen=True)
@@ -19,3 +29,11 @@ class Reconstruction:
     has_parallax: bool  # False for a pan or a still camera, whose points all lie at distance 1
     error_px: float  # RMS reprojection error
     merged_tracks: int
+    method: str = "global"  # or "incremental"
+    motion: str = "free"  # or a turntable's "one axis" or "equal steps"
+
+    @property
+    def figures(self) -> CameraFigures:
+        return CameraFigures(
+            self.method, len(self.points) + self.merged_tracks, self.merged_tracks, self.error_px
+        )

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from rigidfactor.bundle.kernels import Array
+from rigidfactor.bundle.model import Bundle, Observations
 from rigidfactor.errors import NotRigidError
-from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.kernels import Array
 
 LOSS_SCALE = 2.5  # in median errors
 OUTLIER = 3.0  # in units of the loss's scale

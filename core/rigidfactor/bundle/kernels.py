@@ -14,10 +14,10 @@ POINT_COLUMN = 9
 LENS_TERMS = 3
 BEHIND = 1.0  # the residual of a point behind its camera: far past any inlier's, but finite
 
-_compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
 
 
-@_compiled
+@compiled
 def reproject(
     poses: Array, lenses: Array, points: Array, view: Array, point: Array, xy: Array,
     pivots: Array, bases: Array, jacobians: Array,
@@ -64,16 +64,11 @@ def reproject(
     return residuals
 
 
-@_compiled
+@compiled
 def add_cameras(
-    jacobians: Array,
-    residuals: Array,
-    weights: Array,
-    slot: Array,
-    block: int,
-    matrix: Array,
-    gradient: Array,
-) -> None:
+    jacobians: Array, residuals: Array, weights: Array, slot: Array, block: int,
+    entries: Array, origins: Array, gradient: Array,
+) -> None:  # fmt: skip
     """Add the cameras' and the lens's own terms to the lower triangle of the normal equations."""
     lens = len(gradient) - LENS_TERMS
     sums = np.zeros((lens // block, POINT_COLUMN + 1, 12))
@@ -91,12 +86,12 @@ def add_cameras(
             gradient[row] += sums[camera, POINT_COLUMN, source]
             for j in range(i + 1):
                 if j < block:
-                    matrix[row, camera * block + j] += sums[camera, source, j]
+                    entries[origins[row] + camera * block + j] += sums[camera, source, j]
                 else:
-                    matrix[row, lens + j - block] += sums[camera, source, FOCAL_COLUMN + j - block]
+                    entries[origins[row] + lens + j - block] += sums[camera, source, FOCAL_COLUMN + j - block]
 
 
-@_compiled
+@compiled
 def sum_points(jacobians: Array, residuals: Array, weights: Array, point: Array, count: int) -> Array:
     """Return each point's (3, 4) normal equations: the Hessian, then the gradient."""
     sums = np.zeros((count, 3, 4))
@@ -110,23 +105,20 @@ def sum_points(jacobians: Array, residuals: Array, weights: Array, point: Array,
     return sums
 
 
-@_compiled
+@compiled
 def eliminate_points(
-    jacobians: Array, weights: Array, slot: Array, starts: Array, whiteners: Array, pulls: Array,
-    block: int, matrix: Array, gradient: Array,
+    jacobians: Array, weights: Array, slot: Array, order: Array, starts: Array, whiteners: Array,
+    pulls: Array, block: int, entries: Array, origins: Array, gradient: Array,
 ) -> None:  # fmt: skip
-    """Subtract each point's Schur complement from the lower triangle of the normal equations.
-
-    A track's consecutive views are one run of columns, which makes the inner loop a plain vector update.
-    """
+    """Subtract each point's Schur complement from the lower triangle of the normal equations."""
     lens = len(gradient) - LENS_TERMS
     room = len(slot) and block * np.max(starts[1:] - starts[:-1]) + LENS_TERMS
-    coupling, rows = np.empty((3, room)), np.empty(room, np.int64)
+    coupling, rows = np.zeros((4, room)), np.empty(room, np.int64)
     run_starts, shared = np.empty(room + 1, np.int64), np.empty((3, LENS_TERMS))
     for p in range(len(starts) - 1):
         used = 0
         shared[:] = 0.0
-        for s in range(starts[p], starts[p + 1]):
+        for s in order[starts[p] : starts[p + 1]]:
             if slot[s] < 0:
                 continue
             for k in range(3):
@@ -147,23 +139,36 @@ def eliminate_points(
             for k in range(3):
                 coupling[k, used] = shared[k, j]
             used += 1
-        runs = 0
         for i in range(used):
-            if i == 0 or rows[i] != rows[i - 1] + 1:
-                run_starts[runs] = i
-                runs += 1
-            run_starts[runs] = i + 1
-            a, b, c, row = coupling[0, i], coupling[1, i], coupling[2, i], rows[i]
-            gradient[row] -= a * pulls[p, 0] + b * pulls[p, 1] + c * pulls[p, 2]
-            for run in range(runs):
-                # Unsigned indices spare the test for negative ones, which would stop vectorising.
-                source, target = np.uint64(run_starts[run]), np.uint64(rows[run_starts[run]])
-                for n in range(np.uint64(run_starts[run + 1] - run_starts[run])):
-                    m = source + n
-                    matrix[row, target + n] -= a * coupling[0, m] + b * coupling[1, m] + c * coupling[2, m]
+            for k in range(3):
+                gradient[rows[i]] -= coupling[k, i] * pulls[p, k]
+        subtract_gram(coupling, rows[:used], run_starts, entries, origins)
 
 
-@_compiled
+@compiled
+def subtract_gram(coupling: Array, rows: Array, run_starts: Array, entries: Array, origins: Array) -> None:
+    """Subtract the products of `coupling`'s columns, four long, at the rising `rows` of a lower triangle.
+
+    A track's consecutive views are one run of columns, which makes the inner loop a plain vector update.
+    """
+    runs = 0
+    for i in range(len(rows)):
+        if i == 0 or rows[i] != rows[i - 1] + 1:
+            run_starts[runs] = i
+            runs += 1
+        run_starts[runs] = i + 1
+        a, b, c, d = coupling[0, i], coupling[1, i], coupling[2, i], coupling[3, i]
+        for run in range(runs):
+            # Unsigned indices spare the test for negative ones, which would stop vectorising.
+            source, target = np.uint64(run_starts[run]), np.uint64(origins[rows[i]] + rows[run_starts[run]])
+            for n in range(np.uint64(run_starts[run + 1] - run_starts[run])):
+                m = source + n
+                entries[target + n] -= (
+                    a * coupling[0, m] + b * coupling[1, m] + c * coupling[2, m] + d * coupling[3, m]
+                )
+
+
+@compiled
 def pull_points(
     jacobians: Array, weights: Array, view: Array, point: Array, steps: Array, count: int
 ) -> Array:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from rigidfactor.perspective.kernels import Array, reproject
+from rigidfactor.bundle.kernels import Array, reproject
 
 
 @dataclass(frozen=True)
@@ -147,3 +147,17 @@ def triangulate(bundle: Bundle, seen: Observations) -> Bundle:
         [rays[starts[:-1]] + inverse_distance * centres[starts[:-1]], inverse_distance]
     )
     return replace(bundle, points=points)
+
+
+def triangulate_robustly(bundle: Bundle, seen: Observations, scale: float) -> Bundle:
+    """Place each seen point by its whole track or by either half, whichever the Cauchy loss prefers."""
+    starts = seen.starts()
+    lengths = np.repeat(np.diff(starts), np.diff(starts))
+    along = np.arange(len(seen)) - np.repeat(starts[:-1], np.diff(starts))
+    trials = [triangulate(bundle, seen)]
+    for half in (along < (lengths + 1) // 2, along >= lengths // 2):
+        if (half := half & (lengths > 2)).any():
+            trials.append(triangulate(trials[0], seen[half]))
+    losses = [np.log1p((trial.errors(seen) / scale) ** 2) for trial in trials]
+    best = np.argmin([np.bincount(seen.point, loss, len(bundle.points)) for loss in losses], axis=0)
+    return replace(bundle, points=np.choose(best[:, None], [trial.points for trial in trials]))

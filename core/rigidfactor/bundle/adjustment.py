@@ -5,16 +5,18 @@ turns about a pivot among its points. It backs away from that pivot as its focal
 moves by inverse distance from the first camera that sees it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import Flag, auto
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError
 from scipy.spatial.transform import Rotation
 
-from rigidfactor.perspective import kernels
-from rigidfactor.perspective.bundle import Bundle, Observations
-from rigidfactor.perspective.kernels import FOCAL_COLUMN, LENS_TERMS, Array
+from rigidfactor.bundle import kernels
+from rigidfactor.bundle.band import BorderedBand, Layout
+from rigidfactor.bundle.kernels import FOCAL_COLUMN, LENS_TERMS, Array
+from rigidfactor.bundle.model import Bundle, Observations
 
 FOCAL_RANGE = (0.4, 60.0)  # past the upper end a camera is affine for every purpose
 FOCAL_STRIDE = 3.0  # the largest factor by which one step changes it
@@ -67,7 +69,7 @@ def adjust_bundle(
         return bundle
     seen, point_numbers = seen.compacted()
     moving = np.flatnonzero(np.bincount(seen.view)) if views is None else np.asarray(views)
-    problem = _Problem(seen, scale, free, moving)
+    problem = Problem(seen, scale, free, moving)
     best = problem.minimise(replace(bundle, points=bundle.points[point_numbers]), iterations, tolerance)
     if Free.POINTS not in free:
         return replace(best, points=bundle.points)
@@ -86,7 +88,7 @@ def point_information(bundle: Bundle, seen: Observations, bases: Array) -> Array
 
 
 @dataclass(frozen=True)
-class _Linearised:
+class Linearised:
     bundle: Bundle
     pivots: Array  # (V,) depth about which each view turns
     bases: Array  # (P, 4, 3) the directions in which each point may move
@@ -95,13 +97,16 @@ class _Linearised:
     weights: Array
 
 
-class _Problem:
+class Problem:
+    """The robust cost of observations whose points are numbered from 0 with no gap, and its descent."""
+
     def __init__(self, seen: Observations, scale: float, free: Free, moving: Array) -> None:
         self.seen, self.scale, self.free, self.moving = seen, scale, free, moving
         self.starts = seen.starts()
-        slots = np.full(max(seen.view.max(), moving.max(initial=0)) + 1, -1)
-        slots[moving] = np.arange(len(moving))
-        self.slot = slots[seen.view]
+        # Fixed points tie no views together. A zoom ties each to the next.
+        ties = seen if Free.POINTS in free else replace(seen, point=np.arange(len(seen)))
+        self.layout = Layout.of(ties, moving, 1 + (Free.ZOOM in free))
+        self.slot, self.places = self.layout.slots[seen.view], self.layout.slots[moving]
         camera = [Free.TURNS in free] * 3 + [Free.SHIFTS in free] * 3 + [True] * (Free.ZOOM in free)
         lens = [Free.FOCAL in free and Free.ZOOM not in free, Free.STRETCH in free, Free.RADIAL in free]
         self.block = len(camera)
@@ -124,7 +129,7 @@ class _Problem:
                 break
         return bundle
 
-    def attempt(self, at: _Linearised, damping: float, cost: float) -> tuple[Bundle, float]:
+    def attempt(self, at: Linearised, damping: float, cost: float) -> tuple[Bundle, float]:
         """Return a trial and its cost.
 
         A long path bends along a curved valley, which a straight step leaves. So a step that fails is
@@ -148,13 +153,13 @@ class _Problem:
         lens, zoom = self.departures(bundle)
         return robust_cost(bundle, self.seen, self.scale) + lens @ lens + zoom @ zoom
 
-    def linearise(self, bundle: Bundle) -> _Linearised:
+    def linearise(self, bundle: Bundle) -> Linearised:
         seen, pivots, bases = self.seen, np.zeros(len(bundle.poses)), np.zeros((len(bundle.points), 4, 3))
         if Free.POINTS in self.free:
             bundle, bases = _anchored(bundle, seen.view[self.starts[:-1]])
             bases[:, :, 2] *= Free.SHIFTS in self.free
         if Free.SHIFTS in self.free:
-            pivots = _pivots(bundle, seen)
+            pivots = self.pivots(bundle)
         jacobians = np.zeros((len(seen), 2, 12))
         residuals = kernels.reproject(
             bundle.poses,
@@ -168,9 +173,9 @@ class _Problem:
             jacobians,
         )
         weights = 1 / (self.scale**2 + residuals[:, 0] ** 2 + residuals[:, 1] ** 2)
-        return _Linearised(bundle, pivots, bases, residuals, jacobians, weights)
+        return Linearised(bundle, pivots, bases, residuals, jacobians, weights)
 
-    def step(self, at: _Linearised, damping: float) -> Bundle | None:
+    def step(self, at: Linearised, damping: float) -> Bundle | None:
         """Return the bundle after one damped Gauss-Newton step, or None if the system is singular."""
         seen, count = self.seen, len(at.bundle.points)
         matrix, gradient = self.camera_equations(at, damping)
@@ -182,14 +187,16 @@ class _Problem:
                 at.jacobians,
                 at.weights,
                 self.slot,
+                self.layout.rows,
                 self.starts,
                 whiteners,
                 pulls,
                 self.block,
-                matrix,
+                matrix.entries,
+                matrix.origins,
                 gradient,
             )
-        steps = self.camera_steps(matrix, gradient, at.bundle.focals)
+        steps = self.camera_steps(matrix, gradient, at)
         if steps is None:
             return None
         bundle = _moved(at.bundle, self.moving, steps[self.moving], at.pivots[self.moving])
@@ -201,47 +208,66 @@ class _Problem:
         moves = np.einsum("pji,pj->pi", whiteners, np.einsum("pij,pj->pi", whiteners, pulls))
         return replace(bundle, points=bundle.points - np.einsum("pki,pi->pk", at.bases, moves))
 
-    def camera_equations(self, at: _Linearised, damping: float) -> tuple[Array, Array]:
-        size = self.block * len(self.moving) + LENS_TERMS
-        matrix, gradient = np.zeros((size, size)), np.zeros(size)
-        kernels.add_cameras(at.jacobians, at.residuals, at.weights, self.slot, self.block, matrix, gradient)
-        diagonal = np.einsum("ii->i", matrix)
+    def camera_equations(self, at: Linearised, damping: float) -> tuple[BorderedBand, Array]:
+        matrix = BorderedBand(len(self.moving), self.block, self.layout.reach, LENS_TERMS)
+        gradient = np.zeros(len(matrix.diagonal))
+        kernels.add_cameras(
+            at.jacobians,
+            at.residuals,
+            at.weights,
+            self.slot,
+            self.block,
+            matrix.entries,
+            matrix.origins,
+            gradient,
+        )
+        diagonal = matrix.entries[matrix.diagonal]
         diagonal += damping * diagonal + 1e-6
         lens, zoom = self.departures(at.bundle)
         diagonal[-LENS_TERMS:] += LENS_LEEWAY**-2
         gradient[-LENS_TERMS:] += lens / LENS_LEEWAY
         if Free.ZOOM in self.free:
-            rows = np.arange(len(self.moving)) * self.block + FOCAL_COLUMN
+            rows = self.places * self.block + FOCAL_COLUMN
             for sign, ends in ((-1, rows[:-1]), (1, rows[1:])):
                 diagonal[ends] += ZOOM_LEEWAY**-2
                 gradient[ends] += sign * zoom / ZOOM_LEEWAY
-            matrix[rows[1:], rows[:-1]] -= ZOOM_LEEWAY**-2
+            matrix.add(rows[1:], rows[:-1], -(ZOOM_LEEWAY**-2))
+        matrix.entries[matrix.diagonal] = diagonal
         return matrix, gradient
 
-    def camera_steps(self, matrix: Array, gradient: Array, focals: Array) -> Array | None:
+    def pivots(self, bundle: Bundle) -> Array:
+        return _pivots(bundle, self.seen)
+
+    def solver(self, matrix: BorderedBand, at: Linearised) -> Callable[[Array], Array]:
+        return matrix.solver()
+
+    def camera_steps(self, matrix: BorderedBand, gradient: Array, at: Linearised) -> Array | None:
         """Solve the reduced system. Each view's row has its turn, shift, focal, stretch and radial step."""
-        matrix[self.held], matrix[:, self.held], gradient[self.held] = 0, 0, 0
-        matrix[self.held, self.held] = 1
+        focals = at.bundle.focals
+        matrix.hold(self.held)
+        gradient[self.held] = 0
         try:
-            factor = cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+            solve = self.solver(matrix, at)
         except LinAlgError:
             return None
-        solution = cho_solve(factor, -gradient, check_finite=False)
+        solution = solve(-gradient)
         if self.free & (Free.FOCAL | Free.ZOOM):
             # Where the longest focal length would leave its range, stop it there and let the rest adapt.
             longest = int(focals[self.moving].argmax())
             row = (
-                longest * self.block + FOCAL_COLUMN if Free.ZOOM in self.free else len(gradient) - LENS_TERMS
+                self.places[longest] * self.block + FOCAL_COLUMN
+                if Free.ZOOM in self.free
+                else len(gradient) - LENS_TERMS
             )
             focal = focals[self.moving[longest]]
             allowed = 1 - focal / np.clip([focal / FOCAL_STRIDE, focal * FOCAL_STRIDE], *FOCAL_RANGE)
             if excess := solution[row] - np.clip(solution[row], *allowed):
-                response = cho_solve(factor, np.eye(1, len(gradient), row)[0], check_finite=False)
+                response = solve(np.eye(1, len(gradient), row)[0])
                 solution -= response * excess / response[row]
         if not np.isfinite(solution).all():
             return None
         steps = np.zeros((len(focals), FOCAL_COLUMN + LENS_TERMS))
-        steps[self.moving, : self.block] = solution[:-LENS_TERMS].reshape(-1, self.block)
+        steps[self.moving, : self.block] = solution[:-LENS_TERMS].reshape(-1, self.block)[self.places]
         steps[self.moving, FOCAL_COLUMN:] += solution[-LENS_TERMS:]
         return steps
 

@@ -1,0 +1,1 @@
+"""Perspective cameras and points, and their adjustment to the reprojection error."""

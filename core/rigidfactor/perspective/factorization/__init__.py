@@ -1,0 +1,1 @@
+"""Global factorization: one matrix of all tracks, and its upgrade to rigid cameras."""

@@ -1,0 +1,1 @@
+"""Features that re-appear: which tracks may be one point, and which are."""
