@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 import rigidfactor
-from rigidfactor.arrays import Floats
+from rigidfactor.arrays import Floats, Ints
 from rigidfactor.lowrank.entries import Matrix
 from rigidfactor.perspective import sequence
 
@@ -27,6 +27,7 @@ LAP_OVERLAP = 10  # key frames
 class Walk:
     tracks: Matrix  # a point that comes back is a new track
     centres: Floats
+    point_of_track: Ints
 
 
 def walk(frames: int, seed: int) -> Walk:
@@ -52,14 +53,22 @@ def walk(frames: int, seed: int) -> Walk:
         shows &= refound | (last_seen < 0) | (last_seen == frame - 1)
         new = np.flatnonzero(shows & (last_seen != frame - 1))
         track_of_point[new], born, last_seen[shows] = born + np.arange(len(new)), born + len(new), frame
-        rows.append(np.column_stack([np.full(shows.sum(), frame), track_of_point[shows], pixels[shows]]))
+        rows.append(
+            np.column_stack(
+                [np.full(shows.sum(), frame), track_of_point[shows], pixels[shows], np.flatnonzero(shows)]
+            )
+        )
     table = np.vstack(rows)
     table = table[np.bincount(table[:, 1].astype(int))[table[:, 1].astype(int)] > 1]
     noise = np.where(random.random((len(table), 1)) < STRAY_SHARE, 20, NOISE_PX) * random.standard_normal(
         (len(table), 2)
     )
-    numbers = np.unique(table[:, 1], return_inverse=True)[1]
-    return Walk(rigidfactor.track_matrix(table[:, 0], numbers, table[:, 2:] + noise), centres)
+    _, firsts, numbers = np.unique(table[:, 1], return_index=True, return_inverse=True)
+    return Walk(
+        rigidfactor.track_matrix(table[:, 0], numbers, table[:, 2:4] + noise),
+        centres,
+        table[firsts, 4].astype(int),
+    )
 
 
 def _on_ring(headings: Floats, radius: Floats | float, height: Floats | float) -> Floats:

@@ -30,6 +30,7 @@ PROBLEMS = (
     Problem("dino_trimmed", 4, True, 1.270153),
     Problem("dino", 4, False, 1.134558),
     Problem("dino", 4, True, 1.217574),
+    Problem("um_boy", 4, False, 1.266484),
     Problem("giraffe", 6, False, 0.322795),
     Problem("house", 4, True, 2.750877),
     Problem("hotel", 4, False, 1.400385),

@@ -22,12 +22,14 @@ from rigidfactor.lowrank.factors import Factors, Iterates, orthonormalized, solv
 from rigidfactor.lowrank.reading import read_matrix
 from rigidfactor.lowrank.robust import cauchy_weights, noise_floor, robust_noise
 from rigidfactor.lowrank.subspace import subspace_start
-from rigidfactor.lowrank.varpro import annealed, variable_projection
+from rigidfactor.lowrank.varpro import REHEATING, annealed, variable_projection
 
 Method = Literal["em", "rc", "varpro"]
 MAX_ITERATIONS = 1000
 TOLERANCE = 1e-9
 EXACT = 1e-12  # an error this small, relative to the entries, is rounding
+REHEATED_ITERATIONS = 100
+LOWER_MINIMUM = 1e-5  # of the error: less is the same minimum, reached again
 ROBUST_ROUNDS = 30
 ROBUST_ITERATIONS = 3  # per round: the weights are about to change anyway
 SETTLED_WEIGHTS = 1e-3  # mean change in a round
@@ -123,12 +125,25 @@ def low_rank(
     require_determined(known, rank, solver.affine)
     if isinstance(start, str):
         fit = solver.solve(known, _named_start(known, solver, start, random))
+        if start == "subspace" and method == "varpro" and not known.is_complete:
+            fit = _reheated(known, solver, fit)
     else:
         guess = real_array(start, "start")
         if guess.shape != known.shape or not np.isfinite(guess).all():
             raise InvalidInputError(f"start must be a finite matrix of shape {known.shape}")
         fit = solver.solve(known, truncated_svd(guess, rank, solver.affine)[0], guess)
     return refit_robustly(known, solver, fit, np.arange(len(known)))[0] if robust else fit
+
+
+def _reheated(known: KnownEntries, solver: Solver, fit: LowRankFit) -> LowRankFit:
+    """Anneal a fit mildly and descend again, for as long as that finds a lower minimum."""
+    solver = replace(solver, max_iterations=min(solver.max_iterations, REHEATED_ITERATIONS))
+    while fit.converged and fit.errors[-1] > EXACT * np.abs(known.values).max():
+        trial = solver.solve(known, annealed(known, fit.left, solver.affine, REHEATING))
+        if not (trial.converged and trial.errors[-1] < (1 - LOWER_MINIMUM) * fit.errors[-1]):
+            break
+        fit = trial
+    return fit
 
 
 def _named_start(known: KnownEntries, solver: Solver, start: str, random: np.random.Generator) -> Floats:

@@ -17,6 +17,8 @@ MOST_DAMPING = 1e6
 DAMPING_STEP = 10.0
 # Relative to the norm of the entries. A third as many steps reach the best optimum less often.
 ANNEALING = np.geomspace(1e-1, 1e-5, 300)
+# Mild enough to keep the rough shape of a fit, and to move only what its known entries hardly hold.
+REHEATING = np.geomspace(3e-3, 1e-5, 60)
 
 
 class Chart(Protocol):
@@ -85,15 +87,15 @@ def descend(known: KnownEntries, left: Floats, affine: bool, chart: Chart) -> It
         yield left, right
 
 
-def annealed(known: KnownEntries, left: Floats, affine: bool) -> Floats:
-    """Return a random left factor after alternation under a fading penalty on the size of the factors.
+def annealed(known: KnownEntries, left: Floats, affine: bool, penalties: Floats = ANNEALING) -> Floats:
+    """Return a left factor after alternation under a fading penalty on the size of the factors.
 
     Bad minima put huge values in the unknown entries. The penalty keeps the search away from them.
     """
     size = np.sqrt(_mean_square(known, affine) * known.weights.sum())
     penalized = np.arange(left.shape[1]) < left.shape[1] - affine  # offsets go free
     left = np.linalg.qr(left)[0] * penalized * np.sqrt(size)
-    for shrinkage in size * ANNEALING:
+    for shrinkage in size * penalties:
         left = solve_left(known, solve_right(known, left, affine, shrinkage), shrinkage * penalized)
     return left
 

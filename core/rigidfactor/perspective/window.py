@@ -13,13 +13,14 @@ from rigidfactor.bundle.adjustment import USUAL_FOCAL, Free, adjust_bundle, robu
 from rigidfactor.bundle.kernels import Array
 from rigidfactor.bundle.model import Bundle, Observations, is_placed, triangulate
 from rigidfactor.errors import FactorizationError
-from rigidfactor.lowrank.entries import track_matrix
-from rigidfactor.lowrank.fitting import low_rank
+from rigidfactor.lowrank.entries import observe, require_determined, track_matrix
+from rigidfactor.lowrank.fitting import Solver
+from rigidfactor.lowrank.subspace import subspace_start
 
 LONG_FOCAL = 6.0  # where the affine starts begin, unless the lens is known
 DOUBTFUL_FOCAL = 5.0  # from here up, a few views may not tell a scene from its mirror image
 COARSE = 4.0  # a first pass at this many times the loss's scale has a wider basin
-AFFINE_ITERATIONS = 15
+AFFINE = Solver(rank=4, affine=True, max_iterations=15, tolerance=1e-3)
 MIRROR = np.array([1.0, 1.0, -1.0])
 
 
@@ -91,8 +92,9 @@ def in_front(bundle: Bundle, seen: Observations) -> Bundle:
 
 def _affine_starts(seen: Observations, lens: Bundle | None) -> list[Bundle]:
     try:
-        matrix = track_matrix(seen.view, seen.point, seen.xy)
-        fit = low_rank(matrix, 4, affine=True, max_iterations=AFFINE_ITERATIONS, tolerance=1e-3)
+        known = observe(track_matrix(seen.view, seen.point, seen.xy))
+        require_determined(known, AFFINE.rank, affine=True)
+        fit = AFFINE.solve(known, subspace_start(known, AFFINE.rank, True, np.random.default_rng(0)))
         structure = metric_upgrade(fit.left, fit.right)
     except FactorizationError:
         return []
