@@ -13,6 +13,7 @@ import numpy as np
 
 import meshreel
 from meshreel.encoder import pipeline as encoder
+from meshreel.encoder.cameras import structure
 from meshreel.encoder.coding import picture
 from meshreel.encoder.coding.update import LookAhead
 from meshreel.encoder.geometry import meshing
@@ -22,6 +23,7 @@ from meshreel.encoder.rate import methods, view_trials
 from meshreel.encoder.texture import fit
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS
 from meshreel.scene.model import Mesh, ViewMapping
+from rigidfactor.perspective import sequence
 
 Switch = Callable[[], AbstractContextManager[object]]
 
@@ -68,6 +70,8 @@ def without_solving(*arguments, from_grey=False, solve=fit.solve_pictures) -> No
 UNREFINED = {name: replace(preset, refine_steps=0, polish_steps=0) for name, preset in PRESETS.items()}
 # These change the analysis, and so cannot share its cache.
 ANALYSIS_SWITCHES: dict[str, Switch] = {
+    "factorization": partial(patch.object, sequence, "factorize_globally", lambda *_: None),
+    "turntable": partial(patch.object, structure, "on_turntable", lambda fit, *_: fit),
     "merging": partial(patch.object, encoder, "reconstruct", partial(encoder.reconstruct, merge=False)),
     "refinement": partial(patch.dict, PRESETS, UNREFINED),
 }

@@ -17,6 +17,9 @@ Motion = Literal["free", "one axis", "equal steps"]
 
 # Tracking errors are not independent, so any new term gains a little. One that is real gains this much.
 WORTHWHILE_GAIN = {Free.ZOOM: 0.08, Free.STRETCH: 0.03}
+SHARP_SCALE = 1.2  # in median errors
+SHARP_OUTLIER = 4.0  # in those scales
+SHARPENING_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,17 @@ class BundleFit:
         seen, scale = consensus(self.bundle, candidates, pixel)
         bundle = adjust_bundle(self.bundle, seen, scale, self.free, iterations=iterations, tolerance=1e-3)
         return replace(self, bundle=bundle, seen=seen, candidates=candidates, scale=scale)
+
+    def sharpened(self, iterations: int) -> Self:
+        """Adjust again under a narrow loss. Patches that span an edge in depth err to one side, by little."""
+        fit = self
+        for _ in range(SHARPENING_ROUNDS):
+            errors = fit.bundle.errors(fit.seen)
+            scale = max(SHARP_SCALE * float(np.median(errors)), self.scale / 4)
+            seen = fit.seen[errors < SHARP_OUTLIER * scale].repeated(2)
+            bundle = adjust_bundle(fit.bundle, seen, scale, fit.free, iterations=iterations, tolerance=1e-3)
+            fit = replace(fit, bundle=bundle, seen=seen, scale=scale)
+        return fit
 
     def with_points_refitted(self, bundle: Bundle, seen: Observations) -> Bundle:
         """Return `bundle` with the seen points fitted afresh to its cameras."""

@@ -70,7 +70,8 @@ def _reconstruct(footage: Footage, merge: bool, settings: _Effort, report: Progr
         proposed = [*propose_pairs(model, keys, greys), wrapped_pairs(model, tracks.wrapped)]
         closure = close_loops(model, proposed, greys.pixel, settings.iterations)
     fit = with_lens_terms(closure.merged, Free.STRETCH)  # a closed loop shows what an open path can hide
-    closure = replace(closure, merged=on_turntable(fit, keys, greys.pixel))
+    fit = on_turntable(fit, keys, greys.pixel)
+    closure = replace(closure, merged=fit.sharpened(settings.iterations) if fit.motion == "free" else fit)
     views = pose_every_frame(closure.apart(), keys, tracks.seen, len(footage))
     report("cameras", work, work)
     return _reconstruction(closure.merged, keys, views, footage, closure.merged_tracks)
