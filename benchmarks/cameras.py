@@ -33,7 +33,7 @@ from rigidfactor.perspective.window import blank_bundle
 Result = TypeVar("Result")
 Turns = dict[int, Floats]  # camera from world, for each frame that has a pose
 
-TURNTABLE_STEP = 10.0
+TURNTABLE_STEPS = 36
 DRAWN_SIDE = 640
 AUDITED_FOCALS = (3.0, 12.0, 60.0)
 
@@ -47,6 +47,10 @@ class Trial:
 
 TRIALS = {
     "dino": Trial("dino_turntable.mkv", slice(None), turntable=True),
+    "brogue": Trial("spin_brogue", slice(None), turntable=True),
+    "plaid": Trial("spin_plaid_shoe", slice(None), turntable=True),
+    "lego": Trial("lego_orbit", slice(None)),
+    "hololens": Trial("hololens_table", slice(None)),
     "kitchen": Trial("kitchen", slice(None, None, 4)),
     "aerial": Trial("aerial_orbit.mp4", slice(60)),
 }
@@ -69,15 +73,24 @@ def our_turns(footage: Footage, effort: int) -> Turns:
     return dict(enumerate(reconstruct(footage, effort=effort).cameras.camera_from_world[:, :, :3]))
 
 
-def colmap_turns(folder: Path) -> Turns:
+def colmap_matches(folder: Path) -> None:
     """Run pycolmap's defaults with sequential matching, told only that one camera took every picture."""
     import pycolmap
 
     pycolmap.logging.minloglevel = 2
+    pycolmap.extract_features(
+        folder / "features.db", folder / "pictures", camera_mode=pycolmap.CameraMode.SINGLE
+    )
+    pycolmap.match_sequential(folder / "features.db")
+
+
+def colmap_turns(folder: Path, mapper: str) -> Turns:
+    import pycolmap
+
     database, pictures = folder / "features.db", folder / "pictures"
-    pycolmap.extract_features(database, pictures, camera_mode=pycolmap.CameraMode.SINGLE)
-    pycolmap.match_sequential(database)
-    models = pycolmap.incremental_mapping(database, pictures, folder).values()
+    if mapper == "global":
+        pycolmap.calibrate_view_graph(database)  # it needs a focal length to start from
+    models = getattr(pycolmap, f"{mapper}_mapping")(database, pictures, folder).values()
     largest = max(models, key=lambda model: model.num_reg_images(), default=None)
     images = [image for image in largest.images.values() if image.has_pose] if largest else []
     return {int(Path(image.name).stem): image.cam_from_world().rotation.matrix() for image in images}
@@ -100,10 +113,10 @@ def accuracy(turns: Turns, folder: Path, trial: Trial) -> str:
         return "no model"
     found = Rotation.from_matrix([turns[frame] for frame in frames])
     if trial.turntable:
-        steps = np.degrees((found[1:] * found[:-1].inv()).magnitude())[np.diff(frames) == 1]
-        return (
-            f"median step {np.median(steps):.2f}°, worst off by {np.abs(steps - TURNTABLE_STEP).max():.2f}°"
-        )
+        pairs = [(frame, after) for frame in frames if (after := (frame + 1) % TURNTABLE_STEPS) in turns]
+        steps = [np.degrees(Rotation.from_matrix(turns[b] @ turns[a].T).magnitude()) for a, b in pairs]
+        worst = np.abs(np.array(steps) - 360 / TURNTABLE_STEPS).max()
+        return f"median step {np.median(steps):.2f}°, worst off by {worst:.2f}°"
     offsets = Rotation.from_matrix(reference_poses(folder, trial)[frames, :, :3]).inv() * found
     return f"median error {np.degrees(np.median((offsets * offsets.mean().inv()).magnitude())):.2f}°"
 
@@ -167,12 +180,14 @@ def compare(folder: Path, names: tuple[str, ...], effort: int, peer: bool) -> No
             tempfile.TemporaryDirectory() as work,
         ):
             reconstruct(footage.excerpt(0, 12))  # loads the compiled kernels
-            methods = {"meshreel": partial(our_turns, footage, effort)}
+            results = {"meshreel": timed(partial(our_turns, footage, effort))}
             if peer:
                 write_pictures(footage, video_format, Path(work) / "pictures")
-                methods["pycolmap"] = partial(colmap_turns, Path(work))
-            for method, run in methods.items():
-                turns, wall, cpu = timed(run)
+                _, *matching = timed(partial(colmap_matches, Path(work)))
+                for mapper in ("incremental", "global"):
+                    turns, wall, cpu = timed(partial(colmap_turns, Path(work), mapper))
+                    results[f"pycolmap, {mapper}"] = turns, wall + matching[0], cpu + matching[1]
+            for method, (turns, wall, cpu) in results.items():
                 posed, figure = f"{len(turns)} of {len(footage)}", accuracy(turns, folder, trial)
                 click.echo(f"| {trial.clip} | {method} | {posed} | {figure} | {wall:.1f} | {cpu:.1f} |")
 
@@ -196,7 +211,7 @@ def audit(folder: Path, name: str) -> None:
 @click.option("--pictures", type=click.Path(path_type=Path), help="A folder for points coloured by depth.")
 def survey(clips: tuple[Path, ...], effort: int, pictures: Path | None) -> None:
     """What is found in each of CLIPS, taken as one shot."""
-    click.echo("| Clip | Frames | Parallax | Focal | Points | Tracks merged | Error px | CPU s |")
+    click.echo("| Clip | Frames | Cameras | Motion | Focal | Points | Tracks merged | Error px | CPU s |")
     for number, path in enumerate(clips):
         with opened(path) as (footage, _):
             if number == 0:
@@ -204,9 +219,9 @@ def survey(clips: tuple[Path, ...], effort: int, pictures: Path | None) -> None:
             found, _, cpu = timed(partial(reconstruct, footage, effort=effort))
             if pictures:
                 draw_depths(footage, found, pictures / f"{path.stem}.png")
-        parallax = "yes" if found.has_parallax else "no"
+        motion = found.motion if found.has_parallax else "turns only"
         click.echo(
-            f"| {path.stem} | {len(footage)} | {parallax} | {found.cameras.focal:.2f} "
+            f"| {path.stem} | {len(footage)} | {found.method} | {motion} | {found.cameras.focal:.2f} "
             f"| {len(found.points):,} | {found.merged_tracks:,} | {found.error_px:.2f} | {cpu:.1f} |"
         )
 

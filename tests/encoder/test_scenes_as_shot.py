@@ -1,5 +1,8 @@
 """`auto` never fails, however the video was shot, and it says what it did."""
 
+import json
+import pickle
+
 import cv2
 import numpy as np
 import pytest
@@ -7,6 +10,7 @@ from depth import thorough
 from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, texture, write_y4m
 
 import meshreel
+from meshreel.cli.console import json_text
 
 pytestmark = pytest.mark.usefixtures("light_effort")
 
@@ -113,6 +117,11 @@ def test_each_side_of_a_cut_has_its_own_model(tmp_path):
     _, report = encoded(tmp_path, "cut", mode="model", size=6000)
     assert [(shot.start, shot.frames, shot.modelled) for shot in report.shots] == [(0, 9, True), (9, 9, True)]
     assert 0.95 * 6000 <= report.bytes <= 6000
+    for shot in json.loads(json_text(pickle.loads(pickle.dumps(report))))["shots"]:
+        assert shot["cameras"] == "global" and shot["tracks"] > max(shot["merged_tracks"], 100)
+        assert 0 < shot["rms_px"] < 0.5
+    start, _frames, _modelled, _reason = report.shots[1]  # as programs written for the first release do
+    assert (start, report.shots[1].cameras) == (9, "global")
 
 
 @pytest.mark.parametrize(("name", "cause"), [("blank", "too little texture"), ("two", "too few frames")])
@@ -122,3 +131,4 @@ def test_a_shot_with_no_model_names_the_cause(tmp_path, name, cause):
     assert not (tmp_path / "out.reel").exists()
     (shot,) = encoded(tmp_path, name)[1].shots
     assert not shot.modelled and cause in shot.reason
+    assert (shot.cameras, shot.tracks, shot.merged_tracks, shot.rms_px) == (None, 0, 0, None)

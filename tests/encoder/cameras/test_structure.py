@@ -4,9 +4,8 @@ import pytest
 from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, texture, turn_errors
 from scipy.spatial.transform import Rotation
 
+from benchmarks.cameras import opened
 from meshreel.encoder.cameras.structure import reconstruct
-from meshreel.encoder.common.footage import Footage
-from meshreel.media.source import open_source
 from meshreel.scene.camera import WarpGain, project
 from meshreel.support.errors import NoModelError
 from meshreel.support.threads import limited_threads
@@ -84,6 +83,21 @@ def test_a_full_turn_is_closed_by_merging():
     assert closed.merged_tracks > 100 and apart.merged_tracks == 0
     assert gaps[0] < min(1e-3, gaps[1])
     assert worst_turn(closed, poses) < 0.2
+
+
+def test_a_spin_of_photographs_closes_despite_a_watermark_and_a_repeated_frame():
+    poses = [orbit(angle) for angle in range(0, 361, 15)]
+    frames = np.array([shoot(box(0.6), pose) for pose in poses])
+    frames[:, 200:230, 10:100] = texture(9)[::3, ::3][:30, :90]
+    found = reconstruct(footage(frames))
+    assert (found.method, found.motion) == ("global", "equal steps")
+    assert worst_turn(found, poses) < 0.1
+
+
+def test_a_camera_that_leaves_the_circle_is_not_put_on_a_turntable():
+    poses = [orbit(angle, tilt=25 + 0.5 * np.sin(angle)) for angle in range(0, 120, 6)]
+    found = reconstruct(footage([shoot(TABLE, pose) for pose in poses]))
+    assert found.motion == "free" and worst_turn(found, poses) < 0.2
 
 
 @pytest.mark.parametrize("direction", [1, -1])
@@ -198,11 +212,11 @@ def test_footage_with_no_model_is_refused_with_its_cause(lumas, noise, cause):
         reconstruct(footage(lumas, noise))
 
 
-def test_a_real_turntable_steps_by_ten_degrees(shared):
-    with open_source(shared / "footage" / "dino_turntable.mkv") as source:
-        found = reconstruct(Footage(source.read, source.format.size, source.frame_count))
-    turns = Rotation.from_matrix(found.cameras.camera_from_world[:, :, :3])
-    steps = np.degrees((turns[1:] * turns[:-1].inv()).magnitude())
-    assert np.median(steps) == pytest.approx(10, abs=0.1)
-    assert np.abs(steps - 10).max() < 0.3
-    assert found.merged_tracks > 100
+@pytest.mark.parametrize(("clip", "slack"), [("dino_turntable.mkv", 0.13), ("spin_brogue", 0.5)])
+def test_a_real_turntable_steps_by_ten_degrees_all_the_way_round(shared, clip, slack):
+    with opened(shared / "footage" / clip) as (frames, _):
+        found = reconstruct(frames)
+    turns = found.cameras.camera_from_world[:, :, :3]
+    steps = np.degrees(Rotation.from_matrix(np.roll(turns, -1, axis=0) @ turns.mT).magnitude())
+    assert found.method == "global" and found.merged_tracks > 100
+    assert np.abs(steps - 10).max() < slack
