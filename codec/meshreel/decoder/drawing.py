@@ -6,7 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache, partial
 from itertools import accumulate, groupby, tee
-from operator import add, call
+from operator import add
+from threading import BoundedSemaphore
 
 import cv2
 import numpy as np
@@ -88,7 +89,8 @@ class Decoder:
         """Draw rising positions, or every frame, on all cores and holding one shot at a time."""
         for shot, times in self._by_shot(positions):
             planes = _colour_and_alpha(shot)
-            drawn = map(self._shot_pictures, planes, tee(times, len(planes)))
+            cores = BoundedSemaphore(thread_count())  # each plane has its own threads, and they share these
+            drawn = map(partial(self._shot_pictures, cores), planes, tee(times, len(planes)))
             yield from map(partial(self._finished, shot.alpha), *drawn)
             release_freed_memory()
 
@@ -103,10 +105,16 @@ class Decoder:
         ):
             yield self.reel.shots[shot], map(partial(add, -self._starts[shot]), group)
 
-    def _shot_pictures(self, shot: Shot, times: Iterable[float]) -> Iterator[Picture]:
+    def _shot_pictures(
+        self, cores: BoundedSemaphore, shot: Shot, times: Iterable[float]
+    ) -> Iterator[Picture]:
+        def run(job: Callable[[], Picture | None]) -> Picture | None:
+            with cores:
+                return job()
+
         if isinstance(shot, ModelShot):
             frames = _ModelFrames(shot, self.renderer, self._frame_size, self._drawn_size, forwards=True)
-            done = parallel_map(call, frames.jobs(times))
+            done = parallel_map(run, frames.jobs(times))
             return (picture for picture in done if picture is not None)
         latest = RecentPictures(shot.pictures, memory_bytes=0)
         pictures = (latest[math.floor(time)] for time in times)

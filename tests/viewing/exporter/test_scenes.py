@@ -151,11 +151,11 @@ def test_an_ideal_lens_changes_no_pixel_and_an_odd_side_loses_one():
     assert np.array_equal(pinholes.image(0, rgb[:, :319]), rgb[:, 1:319])
 
 
-def test_images_hold_no_bar_and_nothing_from_beyond_the_frame():
-    shot = replace(with_lens({WarpGain.RADIAL: 500}), borders=Borders(0, 20, 0, 10))
+def test_images_hold_no_letterbox_and_nothing_from_beyond_the_frame():
+    shot = replace(with_lens({WarpGain.RADIAL: 500}), borders=Borders(30, 20, 0, 20))
     pinholes = fit_pinholes(ShotGeometry.of(shot, SIZE), SIZE, SIZE, np.arange(2))
     frame = np.zeros((240, 320), np.uint8)
-    frame[20:230, 1:-1] = 200
+    frame[20:220, 1:-1] = 200
     image = pinholes.image(0, frame)
     assert image.shape == (200, 320) and image[:, 8:-8].min() > 150 and (image < 100).sum() < 100
 

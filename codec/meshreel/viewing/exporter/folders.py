@@ -12,7 +12,7 @@ from meshreel.decoder.drawing import Decoder
 from meshreel.media.alpha import black
 from meshreel.metrics.reference import open_reference
 from meshreel.render.mapping import ShotGeometry
-from meshreel.scene.reel import Reel
+from meshreel.scene.reel import Borders, Reel
 from meshreel.scene.video import Frame, VideoFormat
 from meshreel.support.arrays import Mask, Samples
 from meshreel.support.errors import InputError
@@ -80,6 +80,8 @@ class FolderExport:
                     png = cv2.imencode(".png", cv2.cvtColor(image, order))[1]
                     _save(folder / "images" / names[index], png.tobytes())
 
+            if reel.has_alpha:  # its clear margins may have been taken for bars
+                geometry = replace(geometry, borders=Borders())
             pinholes = fit_pinholes(geometry, reel.format.size, shown.size, read)
             points = cloud_points(placement.vertices, geometry.mesh.faces[kept])
             survey = Survey(pinholes, read, np.linalg.inv(placement.world_from_camera[read]), points)

@@ -10,7 +10,7 @@ from meshreel.scene.camera import Camera, WarpGain, project
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Samples
 
-STEADY_ZOOM = 1.03  # a lens whose focal length stays within this, but for a few frames, counts as constant
+STEADY_ZOOM = 1.1  # a fixed lens is fitted with focal lengths that wander by a few percent
 CROPS = 1.004 ** np.arange(57)  # of the focal length, up to 1.25: beyond that a frame's edge is repeated
 EDGE_POINTS = 9  # along each side
 MAP_STEP = 8  # pixels between the places where the warp is evaluated: it is a polynomial of low degree
@@ -52,18 +52,15 @@ class Pinholes:
 
 
 def fit_pinholes(geometry: ShotGeometry, shown: Size, given: Size, frames: Ints) -> Pinholes:
-    """Choose lenses that see only what `frames` show, inside any borders.
+    """Choose lenses that see only what `frames` show, without the bars that stand on opposite sides.
 
     The file's frames have the size `shown`, and those that will be resampled the size `given`.
     """
     cameras, borders, middle = geometry.cameras, geometry.borders, np.array(geometry.frame_size) / 2
-    scale, low = np.divide(given, shown), np.array([borders.left, borders.top])
-    high = np.minimum(2 * middle - (borders.right, borders.bottom), shown)
-    size = Size(
-        *np.maximum(2 * np.floor(np.minimum(middle - low, high - middle) * scale + 1e-6), 2)
-        .astype(int)
-        .tolist()
-    )
+    scale, low = np.divide(given, shown), np.minimum(borders[:2], borders[2:])
+    high = np.minimum(2 * middle - low, shown)
+    halves = np.floor((high - middle) * scale + 1e-6)
+    size = Size(*(2 * max(int(half), 1) for half in halves))
     across = cameras.focal * (1 + cameras.warp_gain[:, WarpGain.ZOOM]) * middle.max()
     focal_px = np.column_stack([across, across * (1 + cameras.warp_gain[:, WarpGain.STRETCH])]) * scale
     least, typical, most = np.percentile(focal_px[frames], (5, 50, 95), axis=0)
