@@ -11,6 +11,9 @@ from meshreel.encoder.presets import PRESETS
 LIGHT_EFFORT = {
     "reference_views": 8,
     "depth_pixels": 8000,
+    "subject_views": 12,
+    "subject_pixels": 4000,
+    "subject_voxels": 20_000,
     "vertices": 500,
     "refine_pixels": (10_000, 40_000),
     "refine_steps": 2,

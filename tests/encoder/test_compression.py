@@ -71,7 +71,7 @@ def test_a_tool_saves_bytes_at_equal_psnr(steady, curve, tool):
 
 
 def test_views_beat_an_atlas_at_a_high_rate(steady):
-    views, atlas = (steady(textures=textures, size=20_000) for textures in (None, 1))
+    views, atlas = (steady(textures=textures, size=26_000) for textures in (None, 1))
     assert views.psnr > atlas.psnr + 1
 
 

@@ -14,6 +14,7 @@ from meshreel.support.files import check_output, is_pipe, shown
         "meshreel encode clip.mp4 -o clip.reel",
         "meshreel encode clip.mp4 -o small.reel --size 30k --cache cache",
         "meshreel encode clip.mp4 -o paper.reel --mode model --textures 1",
+        "meshreel encode clip.mp4 -o asset.reel --shape fine",
         "meshreel encode frames/ -o frames.reel --fps 12 --psnr 36",
     )
 )

@@ -26,7 +26,7 @@ from meshreel.support.files import shown
     help="[default: by the name of OUT]",
 )
 @click.option("--shot", type=click.IntRange(1), metavar="N", help="As info counts.  [default: the longest]")
-@click.option("--background", is_flag=True, help="Keep the far dome and the layers fixed to the screen.")
+@click.option("--background", is_flag=True, help="Add what surrounds the subject, as far as the dome.")
 @click.option("--images", is_flag=True, help="Write a whole scene: undistorted images, pinholes and tracks.")
 @click.option("--reference", type=options.PATH, metavar="SOURCE", help="Take the images from this.")
 @click.option("--every", type=click.IntRange(1), default=1, metavar="N", help="Take one frame in N.")

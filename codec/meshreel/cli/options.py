@@ -152,6 +152,13 @@ _ENCODING = (
         show_default=True,
         help="model fails where no 3-D model is found; plain is AV1; auto chooses for each shot.",
     ),
+    click.option(
+        "--shape",
+        type=click.Choice(["video", "fine"]),
+        default="video",
+        show_default=True,
+        help="fine spends bytes and time on a model to export, and implies --mode model.",
+    ),
     preset,
     click.option(
         "--fps", type=FrameRate(), help="Set the frame rate.  [default: the video's; 30 for a folder]"
@@ -177,3 +184,5 @@ def check_encoding(settings: dict[str, Any]) -> None:
         raise click.UsageError(f"{' and '.join(targets)} each set the rate: give only one")
     if settings["textures"] and settings["mode"] == "plain":
         raise click.UsageError("--textures has no meaning in --mode plain")
+    if settings["shape"] == "fine" and settings["mode"] == "plain":
+        raise click.UsageError("--shape fine has no meaning in --mode plain")

@@ -11,7 +11,7 @@ from meshreel.encoder.cache import AnalysisCache, Finding
 from meshreel.encoder.cameras.structure import reconstruct
 from meshreel.encoder.common.footage import Footage, footage_of
 from meshreel.encoder.geometry.shape import find_shape
-from meshreel.encoder.presets import PRESETS, Preset
+from meshreel.encoder.presets import PRESETS, Preset, with_fine_shape
 from meshreel.encoder.rate.control import Part, RateControl
 from meshreel.encoder.rate.goal import Goal, LambdaGoal, make_goal
 from meshreel.encoder.rate.vmaf import check_measurable, code_to_vmaf
@@ -47,6 +47,7 @@ def encode(
     size: int | None = None,
     textures: int | None = None,
     mode: Literal["auto", "model", "plain"] = "auto",
+    shape: Literal["video", "fine"] = "video",
     preset: Literal["fast", "medium", "slow"] = "medium",
     cache: PathLike | None = None,
     overwrite: bool = False,
@@ -62,9 +63,11 @@ def encode(
     Give at most one of `quality` (0 to 100), `psnr` (a floor, in dB), `vmaf` (a floor, up to 100) and
     `size` (a ceiling, in bytes). `textures` fixes the count of texture pictures in each modelled shot.
     `max_size` scales larger frames down to that many pixels on their longer side.
+    `shape="fine"` spends bytes and time on a model to export, and implies `mode="model"`.
     Transparency is kept, unless `matte` names a colour to lay the frames over.
     """
-    check_settings(quality, psnr, vmaf, size, textures, mode, preset)
+    check_settings(quality, psnr, vmaf, size, textures, mode, shape, preset)
+    mode = "model" if shape == "fine" else mode
     colour = None if matte is None else matte_colour(matte)
     check_output(destination, overwrite=overwrite, inputs=[source])
     clock = StageClock(progress)
@@ -85,7 +88,7 @@ def encode(
         )
         if vmaf is not None:
             check_measurable(video.format.size)
-        effort = PRESETS[preset]
+        effort = with_fine_shape(PRESETS[preset]) if shape == "fine" else PRESETS[preset]
         findings = _analyse(video, footage, effort, mode, cache, clock)
         parts = [
             Part(footage.excerpt(one.frames.start, one.frames.stop), one.shape, one.reason)

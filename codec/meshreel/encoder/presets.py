@@ -1,6 +1,6 @@
 """What each preset spends."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -8,6 +8,10 @@ class Preset:
     tracking_effort: int
     reference_views: int  # the most frames that the dense stages work on
     depth_pixels: int
+    subject_views: int  # the most frames that a subject is outlined in
+    outline_pixels: int
+    subject_pixels: int  # of a depth map of the subject alone
+    subject_voxels: int
     vertices: int  # before the rate thins them
     refine_pixels: tuple[int, ...]  # working sizes, coarse to fine
     refine_steps: int  # at each size
@@ -20,6 +24,9 @@ class Preset:
     trial_av1: int  # SVT-AV1's presets: for estimates, for most work, and for plain shots
     av1: int
     plain_av1: int
+    mesh_lambda: float = 1.0  # the share of λ at which the mesh is thinned and quantised
+    crease_price: float = 3.0  # in squared error, of a radian along a pixel
+    warps: bool = True  # whether frames may bend, where a lens and a pose do not explain them
 
 
 PRESETS = {
@@ -27,6 +34,10 @@ PRESETS = {
         tracking_effort=0,
         reference_views=64,
         depth_pixels=30_000,
+        subject_views=24,
+        outline_pixels=200_000,
+        subject_pixels=12_000,
+        subject_voxels=200_000,
         vertices=3000,
         refine_pixels=(20_000, 80_000),
         refine_steps=4,
@@ -44,6 +55,10 @@ PRESETS = {
         tracking_effort=0,
         reference_views=64,
         depth_pixels=70_000,
+        subject_views=36,
+        outline_pixels=300_000,
+        subject_pixels=25_000,
+        subject_voxels=400_000,
         vertices=5000,
         refine_pixels=(20_000, 80_000, 320_000),
         refine_steps=4,
@@ -61,6 +76,10 @@ PRESETS = {
         tracking_effort=1,
         reference_views=96,
         depth_pixels=120_000,
+        subject_views=48,
+        outline_pixels=500_000,
+        subject_pixels=50_000,
+        subject_voxels=1_000_000,
         vertices=8000,
         refine_pixels=(20_000, 80_000, 320_000),
         refine_steps=8,
@@ -75,3 +94,22 @@ PRESETS = {
         plain_av1=2,
     ),
 }
+
+
+def with_fine_shape(preset: Preset) -> Preset:
+    """Return the preset with time and bytes to spend on a model that is wanted for itself."""
+    return replace(
+        preset,
+        depth_pixels=2 * preset.depth_pixels,
+        subject_views=preset.reference_views,
+        outline_pixels=3 * preset.outline_pixels,
+        subject_pixels=4 * preset.subject_pixels,
+        subject_voxels=10 * preset.subject_voxels,
+        vertices=3 * preset.vertices,
+        refine_pixels=(*preset.refine_pixels, 3 * preset.refine_pixels[-1]),
+        refine_samples=3 * preset.refine_samples,
+        polish_steps=0,
+        mesh_lambda=0.003,
+        crease_price=30.0,
+        warps=False,
+    )

@@ -7,6 +7,7 @@ from meshreel.scene.video import Size
 from meshreel.support.threads import thread_count
 
 MODES = ("auto", "model", "plain")
+SHAPES = ("video", "fine")
 THREADS_AT_4K, PIXELS_AT_4K = 4, 3840 * 2160
 
 
@@ -22,6 +23,7 @@ def check_settings(
     size: int | None,
     textures: int | None,
     mode: str,
+    shape: str,
     preset: str,
 ) -> None:
     rules = {
@@ -33,6 +35,8 @@ def check_settings(
         "textures must be at least 1": textures is None or textures >= 1,
         "a plain shot has no textures": textures is None or mode != "plain",
         f"mode must be one of {', '.join(MODES)}": mode in MODES,
+        "a plain shot has no shape": shape != "fine" or mode != "plain",
+        f"shape must be one of {', '.join(SHAPES)}": shape in SHAPES,
         f"preset must be one of {', '.join(PRESETS)}": preset in PRESETS,
     }
     for rule, kept in rules.items():

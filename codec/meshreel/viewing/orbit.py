@@ -10,9 +10,9 @@ from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Camera, WarpGain, project
 from meshreel.scene.reel import Borders
+from meshreel.scene.upright import up_direction
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats
-from meshreel.viewing.bearings import up_direction
 
 PROBE = Size(48, 48)  # the subject's depth is read from a raster this small
 STEEPEST = math.radians(88)  # beyond the pole the picture would turn upside down

@@ -13,7 +13,7 @@ from meshreel.support.arrays import Floats, Ints, Samples
 from meshreel.support.compiled import fast_kernel
 
 if TYPE_CHECKING:
-    from meshreel.viewing.bake import Baked
+    from meshreel.viewing.baking.textured import Baked
 
 VOID = (28, 30, 34)  # where the model has nothing
 EDGE, PATH, CURRENT = (80, 255, 220), (255, 190, 40), (255, 70, 90)

@@ -28,8 +28,8 @@ from meshreel.media.av1.svt import encode_av1
 from meshreel.render.gl.renderer import probe_opengl
 from meshreel.scene.camera import POSE_COLUMNS, WarpGain, project
 from meshreel.scene.reel import Borders
+from meshreel.viewing.baking.unwrap import unwrap
 from meshreel.viewing.bearings import background_faces
-from meshreel.viewing.unwrap import unwrap
 from meshreel_samples.clip import FOCAL
 
 HERE = Path(__file__).parent

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from meshreel.scene.model import Surface
+from meshreel.scene.subject import pieces
 from meshreel.support.arrays import Floats, Ints, Mask
 
-CRUMB_SHARE = 0.002  # of all vertices: a smaller piece is noise
+CRUMB_SHARE = 0.002  # of all faces: a smaller piece is noise
 
 
 def face_normals(surface: Surface) -> Floats:
@@ -51,9 +50,10 @@ def with_faces(surface: Surface, kept: Mask) -> tuple[Surface, Ints]:
 
 
 def without_crumbs(surface: Surface) -> Surface:
-    start, end = half_edges(surface.faces).T
-    count = len(surface.vertices)
-    _, piece = connected_components(
-        coo_array((np.ones(len(start), bool), (start, end)), (count, count)), False
-    )
-    return with_faces(surface, np.bincount(piece)[piece[surface.faces[:, 0]]] > CRUMB_SHARE * count)[0]
+    piece = pieces(surface.faces)
+    return with_faces(surface, np.bincount(piece)[piece] > CRUMB_SHARE * len(piece))[0]
+
+
+def joined(first: Surface, second: Surface) -> Surface:
+    faces = np.vstack([first.faces, second.faces + len(first.vertices)])
+    return Surface(np.vstack([first.vertices, second.vertices]), faces)

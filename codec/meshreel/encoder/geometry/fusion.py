@@ -8,7 +8,7 @@ from a toy to the horizon, and the surface is a manifold that encloses them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import Delaunay
+from scipy.spatial import ConvexHull, Delaunay
 
 from meshreel.encoder.common.surface import face_normals, unit, without_crumbs
 from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap
@@ -26,6 +26,7 @@ SHELL_POINTS = 200
 OPEN_POINTS = 40
 CLEARLY_OPEN = 0.3
 BISECTIONS = 3
+CLEARING_MARGIN = 0.1  # of the subject's size
 
 # For one, two and three solid corners, listed first in a positive tetrahedron: the edges that each
 # triangle's corners lie on.
@@ -56,7 +57,23 @@ class _Contraction:
         return self.centre + points / (length * (2 - length))
 
 
-def fuse(maps: list[DepthMap], centres: Floats, farthest: float, samples: int) -> tuple[Surface, Floats]:
+class Clearing:
+    """A subject's room, which its surroundings leave free, and the floor that goes on under it."""
+
+    def __init__(self, subject_vertices: Floats, floor: Floats | None) -> None:
+        self._hull, self._floor = Delaunay(subject_vertices[ConvexHull(subject_vertices).vertices]), floor
+        self._middle = subject_vertices.mean(axis=0)
+        self._band = CLEARING_MARGIN * float(np.linalg.norm(subject_vertices.std(axis=0)))
+
+    def distances(self, points: Floats, elsewhere: Floats) -> Floats:
+        within = self._hull.find_simplex(self._middle + (points - self._middle) / (1 + CLEARING_MARGIN)) >= 0
+        heights = np.inf if self._floor is None else points @ self._floor[:3] + self._floor[3]
+        return np.where(within, np.clip(heights / self._band, -1, 1), elsewhere)
+
+
+def fuse(
+    maps: list[DepthMap], centres: Floats, farthest: float, samples: int, clearing: Clearing | None
+) -> tuple[Surface, Floats]:
     """Return the surface around the cameras at `centres`, and how much each face's place matters."""
     middle = centres.mean(axis=0)
     space = _Contraction(middle, 1.5 * max(1.0, np.linalg.norm(centres - middle, axis=1).max()))
@@ -67,7 +84,7 @@ def fuse(maps: list[DepthMap], centres: Floats, farthest: float, samples: int) -
     near_surfaces = _scatter(maps, space, farthest, samples, random)
     # Before a backdrop there is no dome: the world ends a little way beyond the subject.
     on_stage = any((one.inverse_depth == BACKDROP_DEPTH).any() for one in maps)
-    field = _Field(maps, _box_around(near_surfaces) if on_stage else None)
+    field = _Field(maps, _box_around(near_surfaces) if on_stage else None, clearing)
     points = np.concatenate(
         [middle + 3 * shell, cameras, middle + 0.7 * shell[::2], _in_the_open(maps, random), near_surfaces]
     )
@@ -150,8 +167,8 @@ def _thinned(points: Floats, footprints: Floats, count: int) -> Ints:
 class _Field:
     """Gives the signed distance at points, positive in the open, and the importance of a surface there."""
 
-    def __init__(self, maps: list[DepthMap], box: Floats | None) -> None:
-        self.box = box
+    def __init__(self, maps: list[DepthMap], box: Floats | None, clearing: Clearing | None) -> None:
+        self.box, self.clearing = box, clearing
         self.matrices = np.stack([one.pixels_from_world for one in maps])
         self.samples = np.stack([np.dstack([one.inverse_depth, one.weight]) for one in maps])
         self.bands = BAND_PLANES * np.array([one.spacing for one in maps])
@@ -161,6 +178,8 @@ class _Field:
         result = np.hstack(
             list(parallel_map(lambda part: _vote(part, self.matrices, self.samples, self.bands), parts))
         )
+        if self.clearing:
+            result[0] = self.clearing.distances(points, result[0])
         if self.box is not None:
             result[0, ((points < self.box[0]) | (points > self.box[1])).any(axis=1)] = 1
         return result

@@ -9,6 +9,7 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import on_lattice
 from meshreel.encoder.common.surface import face_normals, with_faces
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
+from meshreel.encoder.geometry.fairing import faired, pixel_scales
 from meshreel.encoder.geometry.reference_views import reduced_size
 from meshreel.encoder.geometry.refine import (
     ReferenceViews,
@@ -20,9 +21,11 @@ from meshreel.encoder.geometry.shape import DOME_FROM, Shape
 from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces
 from meshreel.encoder.presets import Preset
 from meshreel.scene.model import Drawable, Mesh, Surface
+from meshreel.scene.subject import solid_faces
 from meshreel.support.arrays import Floats, Mask
 
 VERTEX_BITS = 20
+CREASE_WORTH, DEAREST_CREASE = 0.6, 100.0  # in vertices, and at most: a smoother mesh codes in fewer bits
 MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the residuals as well as error
 TYPICAL_REACH = 0.4  # from a frame to its pictures, as a share of their spacing
 SAG = 0.05  # a steradian of surface that moves by this share of its distance is worth a vertex
@@ -38,6 +41,7 @@ class Mesher:
         shape = self.shape
         # Past the gap that it was measured at, the error stops growing with the square of the miss.
         ratio = min(TYPICAL_REACH * spacing, LONGEST_REACH) / shape.gap
+        rd_lambda *= self.preset.mesh_lambda
         weight = max(len(self.footage) * ratio**2 / (1 + ratio) * MESH_WEIGHT, 1e-9)
         surface, stiffness = shape.surface, shape.stiffness
         for worth in (0.25, 1.0) if polish_steps else (1.0,):
@@ -48,8 +52,12 @@ class Mesher:
             stiffness = stiffness[kept]
             if polish_steps:
                 surface, stiffness = self._polished(surface, polish_steps)
+            crease_price = min(max(CREASE_WORTH * price, self.preset.crease_price), DEAREST_CREASE)
+            surface = faired(
+                surface, stiffness, pixel_scales(surface, shape.cameras, self.footage.size), crease_price
+            )
         shown = faces_shown(surface, shape.cameras, self.footage.size, 128 if polish_steps else 48)
-        surface, kept = with_faces(surface, shown | ~shown.any())
+        surface, kept = with_faces(surface, shown | ~shown.any() | solid_faces(surface))
         mesh = on_lattice(surface, weight * stiffness[kept], rd_lambda, DOME_FROM)
         (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
         return as_read(replace(mesh, lattice=lattice, faces=faces))
@@ -72,4 +80,4 @@ class Mesher:
 
     def _intruding(self, mesh: Drawable) -> Mask:
         gone = intruding_faces(mesh, self.shape.surface, self.shape.cameras, self.footage.size)
-        return gone & ~gone.all()
+        return gone & ~gone.all() & ~solid_faces(mesh)

@@ -3,10 +3,12 @@
 import cv2
 import numpy as np
 
+from meshreel.encoder.common.footage import Footage
 from meshreel.render.raster import pixels_from_screen
 from meshreel.scene.camera import Camera, Cameras, WarpGain
+from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
-from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
 
 FEWEST_REFERENCE_VIEWS = 12
 REFERENCE_TRAVEL = 0.11  # about six degrees of orbit
@@ -68,3 +70,37 @@ def pinhole(camera: Camera, frame_size: Size, size: Size) -> Floats:
         [[across, across * camera.warp_gain[WarpGain.SHEAR], centre_x], [0, down, centre_y], [0, 0, 1]]
     )
     return lens @ camera.camera_from_world
+
+
+class PinholeViews:
+    """A shot's frames at one working size, as a pinhole would have seen them."""
+
+    def __init__(self, footage: Footage, cameras: Cameras, borders: Borders, pixels: int) -> None:
+        self.footage, self.cameras = footage, cameras
+        self.size = size = reduced_size(footage.size, pixels)
+        self.matrices = np.stack([pinhole(cameras[f], footage.size, size) for f in range(len(cameras))])
+        left, top, right, bottom = (-(-bar * size.width // footage.size.width) for bar in borders)
+        self.inside: Mask = np.zeros(size[::-1], bool)
+        self.inside[top : size.height - bottom, left : size.width - right] = True
+        scale_x, scale_y, centre_x, centre_y = pixels_from_screen(footage.size, size)
+        self._pixels = np.dstack(np.meshgrid(*map(np.arange, size))).astype(np.float32)
+        outward = self._pixels - [centre_x, centre_y]
+        radii_squared = np.square(outward / [scale_x, scale_y]).sum(axis=2, keepdims=True)
+        self._radial_shifts = (outward * radii_squared).astype(np.float32)
+
+    def image(self, frame: int) -> Samples:
+        """Return (H, W, 3) Y, U and V."""
+        return self._undistorted(interleaved(self.footage[frame], self.size), frame)
+
+    def alpha(self, frame: int) -> Samples | None:
+        plane = self.footage.alpha(frame)
+        return None if plane is None else self._undistorted(resized(plane, self.size), frame)
+
+    def _undistorted(self, image: Samples, frame: int) -> Samples:
+        radial = float(self.cameras.warp_gain[frame, WarpGain.RADIAL])
+        if not radial:
+            return image
+        sources = self._pixels + radial * self._radial_shifts
+        return cv2.remap(
+            image, sources[..., 0], sources[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
+        )

@@ -14,15 +14,16 @@ from meshreel.encoder.common.surface import face_neighbours, face_normals, half_
 from meshreel.encoder.geometry.agreement import Equations, Pair, add_interiors, add_silhouettes
 from meshreel.encoder.geometry.decimate import ROUNDNESS, plane_stiffness
 from meshreel.encoder.geometry.reference_views import interleaved, pinhole, resized, travel
+from meshreel.encoder.presets import Preset
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.locate import face_homographies
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.raster import rasterize_mesh
-from meshreel.scene.camera import POSE_COLUMNS, Cameras, WarpGain
+from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Cameras, WarpGain
 from meshreel.scene.model import Surface, ViewMapping
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
-from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.threads import parallel_map
 
 DEPTH_TOLERANCE = 0.04  # in screen units of depth, so that it suits any lens
@@ -36,9 +37,12 @@ OWN_DAMPING = 0.05  # of a vertex's own stiffness
 CREASE_PX = 0.25  # a sharper bend is taken to be real
 OVER_RELAXATION = 1.5
 TERM_STIFFNESS = 3e-3
-WITH_EXPOSURE = GEOMETRIC | np.isin(
-    np.arange(len(GEOMETRIC)) - POSE_COLUMNS, [WarpGain.GAIN, WarpGain.OFFSET_Y]
-)
+EXPOSURE = np.isin(np.arange(COLUMNS) - POSE_COLUMNS, [WarpGain.GAIN, WarpGain.OFFSET_Y])
+
+
+def free_columns(preset: Preset) -> Mask:
+    """Return what aligning a view may change. No export can hold a warp, so a fine shape goes without."""
+    return EXPOSURE | (GEOMETRIC if preset.warps else np.arange(COLUMNS) < POSE_COLUMNS)
 
 
 def depth_tolerance(cameras: Cameras) -> float:
@@ -89,16 +93,16 @@ def shrunk(picture: Picture, size: Size) -> Picture:
     return Picture(resized(picture.y, size), resized(picture.u, half), resized(picture.v, half))
 
 
-def refine_reference_cameras(views: ReferenceViews, surface: Surface, cameras: Cameras) -> Cameras:
+def refine_reference_cameras(
+    views: ReferenceViews, surface: Surface, cameras: Cameras, free: Mask
+) -> Cameras:
     """Align the odd reference views to the even ones, then the even to the odd."""
     pictures = dict(zip(views.frames.tolist(), views.pictures, strict=True))
     for parity in (0, 1):
         renderer = GeometryRenderer(
             views.geometry(surface, cameras, np.s_[parity::2]), views.pictures[parity::2]
         )
-        moved = aligned(
-            renderer, views.frames[1 - parity :: 2], pictures.__getitem__, WITH_EXPOSURE, TERM_STIFFNESS
-        )
+        moved = aligned(renderer, views.frames[1 - parity :: 2], pictures.__getitem__, free, TERM_STIFFNESS)
         moved.warp_gain[:, WarpGain.GAIN :] = 0
         cameras = moved
     return cameras

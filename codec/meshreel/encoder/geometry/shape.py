@@ -3,26 +3,26 @@
 from dataclasses import dataclass
 
 import numpy as np
-import trimesh
 
 from meshreel.encoder.common.align import aligned
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.reconstruction import Reconstruction
+from meshreel.encoder.geometry.agreement import Equations
 from meshreel.encoder.geometry.backdrop import find_borders
-from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
-from meshreel.encoder.geometry.depth import depth_maps
-from meshreel.encoder.geometry.fusion import fuse
-from meshreel.encoder.geometry.reference_views import choose_reference_frames, reduced_size, travel
+from meshreel.encoder.geometry.fairing import faired, pixel_scales
+from meshreel.encoder.geometry.first_surface import FARTHEST, first_surface
+from meshreel.encoder.geometry.reference_views import choose_reference_frames, pinhole, reduced_size, travel
 from meshreel.encoder.geometry.refine import (
     TERM_STIFFNESS,
-    WITH_EXPOSURE,
     ReferenceViews,
+    free_columns,
     measure_agreement,
     moved_vertices,
     picture_stiffness,
     refine_reference_cameras,
     shrunk,
 )
+from meshreel.encoder.geometry.subject.rims import add_rims
 from meshreel.encoder.presets import Preset
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.scene.camera import Cameras, WarpGain
@@ -31,9 +31,9 @@ from meshreel.scene.reel import Borders
 from meshreel.support.arrays import Floats, Ints
 from meshreel.support.progress import Progress
 
-FARTHEST = 100.0  # the dome's distance, where the scene's typical depth is 1
 DOME_FROM = 0.4 * FARTHEST
 REFERENCE_GAP = 0.11
+OUTLINE_CONTRAST = 30.0  # an outline holds the surface as an edge of this many levels would
 
 
 @dataclass(frozen=True)
@@ -50,42 +50,40 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
     cameras, borders = reconstruction.cameras, find_borders(footage)
     reference_frames = choose_reference_frames(cameras, preset.reference_views)
     progress("surface", 0, 1)
-    surface = _first_surface(footage, reconstruction, reference_frames, borders, preset)
+    surface, subject = first_surface(footage, reconstruction, reference_frames, borders, preset)
     progress("surface", 1, 1)
     length = travel(cameras)[-1]
     gap = max(min(max(REFERENCE_GAP, length / len(reference_frames)), length / 3), 1e-6)
-    for level, pixels in enumerate(preset.refine_pixels):
+
+    def measured(views: ReferenceViews, step: int) -> Equations:
+        sums = measure_agreement(views, surface, cameras, gap * (1 + step % 2), preset.refine_samples, step)
+        if subject:
+            outlines, own = subject.outlines, Surface(surface.vertices, subject.surface.faces)
+            matrices = np.stack([pinhole(cameras[f], footage.size, outlines.size) for f in subject.frames])
+            weight = OUTLINE_CONTRAST**2 * (views.size.width / outlines.size.width) ** 2
+            add_rims(own, outlines, matrices, weight, sums)
+        return sums
+
+    # A subject that stands alone starts close to the truth, and is a speck at the coarsest size.
+    alone = subject and len(subject.surface.faces) == len(surface.faces)
+    sizes = preset.refine_pixels[1:] if alone and len(preset.refine_pixels) > 1 else preset.refine_pixels
+    for level, pixels in enumerate(sizes):
         views = ReferenceViews.of(footage, reference_frames, borders, reduced_size(footage.size, pixels))
         for step in range(preset.refine_steps):
-            progress(
-                "refine", level * preset.refine_steps + step, len(preset.refine_pixels) * preset.refine_steps
-            )
+            progress("refine", level * preset.refine_steps + step, len(sizes) * preset.refine_steps)
             if reconstruction.has_parallax:
-                sums = measure_agreement(
-                    views, surface, cameras, gap * (1 + step % 2), preset.refine_samples, step
-                )
+                sums = measured(views, step)
                 surface = moved_vertices(surface, sums)
+                if step % 2:
+                    scales = pixel_scales(surface, cameras, footage.size)
+                    surface = faired(
+                        surface, picture_stiffness(views, surface, sums), scales, preset.crease_price
+                    )
             if step % 2:
-                cameras = refine_reference_cameras(views, surface, cameras)
-    stiffness = picture_stiffness(
-        views, surface, measure_agreement(views, surface, cameras, gap, preset.refine_samples, 0)
-    )
-    cameras = _follow_reference_views(footage, views, surface, cameras, reconstruction.cameras)
+                cameras = refine_reference_cameras(views, surface, cameras, free_columns(preset))
+    stiffness = picture_stiffness(views, surface, measured(views, 0))
+    cameras = _follow_reference_views(footage, views, surface, cameras, reconstruction.cameras, preset)
     return Shape(surface, stiffness, gap, cameras, reference_frames, borders)
-
-
-def _first_surface(
-    footage: Footage, reconstruction: Reconstruction, reference_frames: Ints, borders: Borders, preset: Preset
-) -> Surface:
-    if not reconstruction.has_parallax:
-        sphere = trimesh.creation.icosphere(
-            subdivisions=int(np.clip(np.log2(reconstruction.cameras.focal) + 3, 3, 6))
-        )
-        return Surface(np.array(sphere.vertices), np.array(sphere.faces[:, ::-1], np.int32))
-    size = reduced_size(footage.size, preset.depth_pixels)
-    maps = depth_maps(footage, reconstruction, reference_frames, borders, size, FARTHEST)
-    surface, weights = fuse(maps, reconstruction.cameras.centres, FARTHEST, 4 * preset.vertices)
-    return decimate(surface, plane_stiffness(surface, weights), preset.vertices)[0]
 
 
 def carried(before: Cameras, cameras: Cameras, reference_frames: Ints) -> Cameras:
@@ -106,7 +104,12 @@ def carried(before: Cameras, cameras: Cameras, reference_frames: Ints) -> Camera
 
 
 def _follow_reference_views(
-    footage: Footage, views: ReferenceViews, surface: Surface, cameras: Cameras, before: Cameras
+    footage: Footage,
+    views: ReferenceViews,
+    surface: Surface,
+    cameras: Cameras,
+    before: Cameras,
+    preset: Preset,
 ) -> Cameras:
     """Align the frames between the reference views to them."""
     frames, reference_frames = np.arange(len(cameras)), views.frames
@@ -117,7 +120,7 @@ def _follow_reference_views(
         renderer,
         np.setdiff1d(frames, reference_frames),
         lambda f: shrunk(footage[f], size),
-        WITH_EXPOSURE,
+        free_columns(preset),
         TERM_STIFFNESS,
         2,
     )

@@ -13,7 +13,7 @@ from trimesh.visual.material import PBRMaterial
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.viewing.bake import Baked
+from meshreel.viewing.baking.textured import Baked
 from meshreel.viewing.exporter.placement import OPENGL_FROM_CAMERA, Placement
 
 UNLIT = "KHR_materials_unlit"
@@ -27,7 +27,9 @@ def glb_bytes(
 ) -> bytes:
     """Return the file. Given `borders`, the layers fixed to the screen ride on the camera."""
     scene = trimesh.Scene()
-    scene.add_geometry(_textured(baked.vertices, baked.faces, baked.uv, baked.atlas), "model", "model")
+    model = _textured(baked.vertices, baked.faces, baked.uv, baked.atlas)
+    model.vertex_normals = baked.normals  # type: ignore[method-assign]
+    scene.add_geometry(model, "model", "model")
     poses = placement.world_from_camera @ OPENGL_FROM_CAMERA
     tangents = np.array(size) / 2 / np.median(placement.focal_px, axis=0)  # of half the field of view
     reach = sum(np.linalg.norm(points, axis=1).max() for points in (baked.vertices, poses[:, :3, 3]))
@@ -42,7 +44,9 @@ def glb_bytes(
         tree["cameras"] = [{"name": CAMERA, "type": "perspective", "perspective": lens}]
         _animate_camera(tree, buffers, seconds, poses)
 
-    return export_glb(scene, buffer_postprocessor=complete, tree_postprocessor=_make_unlit)
+    return export_glb(
+        scene, include_normals=True, buffer_postprocessor=complete, tree_postprocessor=_make_unlit
+    )
 
 
 def _textured(vertices: Floats, faces: Ints, uv: Floats, picture: Samples) -> trimesh.Trimesh:

@@ -10,7 +10,7 @@ from trimesh.remesh import subdivide
 from trimesh.visual import TextureVisuals
 from trimesh.visual.material import SimpleMaterial
 
-from meshreel.viewing.bake import Baked
+from meshreel.viewing.baking.textured import Baked
 
 MOST_PLY_FACES = 300_000
 WHITE, BLACK = (255, 255, 255, 255), (0, 0, 0, 255)
@@ -23,7 +23,10 @@ def obj_files(baked: Baked, name: str) -> tuple[bytes, dict[str, bytes]]:
     mesh = trimesh.Trimesh(
         baked.vertices, baked.faces, visual=TextureVisuals(baked.uv, material), process=False
     )
-    text, companions = export_obj(mesh, return_texture=True, mtl_name=f"{name}.mtl", header=None)
+    mesh.vertex_normals = baked.normals  # type: ignore[method-assign]
+    text, companions = export_obj(
+        mesh, include_normals=True, return_texture=True, mtl_name=f"{name}.mtl", header=None
+    )
     return text.encode(), companions
 
 

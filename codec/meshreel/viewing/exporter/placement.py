@@ -6,8 +6,8 @@ import numpy as np
 
 from meshreel.render.mapping import ShotGeometry
 from meshreel.scene.camera import WarpGain
+from meshreel.scene.upright import up_direction
 from meshreel.support.arrays import Floats, Mask
-from meshreel.viewing.bearings import up_direction
 
 OPENGL_FROM_CAMERA = np.diag([1.0, -1.0, -1.0, 1.0])  # glTF's and nerfstudio's cameras look along -z, y up
 

@@ -25,8 +25,9 @@ from meshreel.support.files import (
     whole_file,
 )
 from meshreel.support.progress import Progress
-from meshreel.viewing.bake import Baked, bake
-from meshreel.viewing.bearings import background_faces
+from meshreel.viewing.bake import bake
+from meshreel.viewing.baking.textured import Baked
+from meshreel.viewing.bearings import background_faces, subject_faces
 from meshreel.viewing.exporter.folders import FolderExport
 from meshreel.viewing.exporter.gltf import glb_bytes
 from meshreel.viewing.exporter.meshes import obj_files, ply_bytes
@@ -36,6 +37,7 @@ ExportFormat = Literal["glb", "obj", "ply", "colmap", "nerfstudio"]
 
 MESH_FORMATS = ("glb", "obj", "ply")
 NO_DEPTH = "the shot has no surface in depth, so the points lie on its far dome"
+NO_SUBJECT = "the shot has no closed subject, which takes a camera that circles one: this is its open surface"
 NOTICED_ZOOM = 1.02
 
 
@@ -66,7 +68,8 @@ def export(
 ) -> ExportReport:
     """Write a modelled shot, by default the longest, as `.glb`, `.obj`, `.ply` or a folder of cameras.
 
-    `background` keeps the far dome, stray faces and, in `.glb`, the layers that are fixed to the screen.
+    A mesh is the closed subject, if there is one. `background` adds all the rest: the surroundings, the far
+    dome and, in `.glb`, the layers that are fixed to the screen.
     `images` makes a folder a whole scene, with undistorted frames: the file's, or those of `reference`.
     A folder has one frame in `every`.
     """
@@ -86,14 +89,17 @@ def export(
         number, chosen, frames, notices = _choose_shot(reel, shot, shown(source))
         frame_size = reel.format.size.even()
         renderer = CpuRenderer(chosen, texture_pictures(chosen, frame_size), frame_size)
-        far = background_faces(chosen.mesh)
-        placement, kept = place(renderer.geometry, far), background | ~far
+        subject, near = subject_faces(renderer.geometry), ~background_faces(chosen.mesh)
+        model = subject if subject.any() else near
+        placement = place(renderer.geometry, ~model)
+        kept = background | (model if kind in MESH_FORMATS else model | near)
         if kind in MESH_FORMATS and not kept.any():
             advice = "pass --background for its dome" if len(kept) else "only its cameras can be exported"
             raise NoModelError(f"shot {number} of {shown(source)} has no surface in depth: {advice}")
         if images and not kept.any():
             kept, notices = ~kept, (*notices, NO_DEPTH)
         if kind in MESH_FORMATS:
+            notices += () if background or subject.any() else (NO_SUBJECT,)
             path, baked = Path(destination), bake(renderer, reel.format, placement.vertices, kept)
             if kind == "glb":
                 borders, seconds = chosen.borders if background else None, _seconds(reel, frames)

@@ -25,7 +25,7 @@ from meshreel.viewing.orbit import Orbit
 from meshreel.viewing.sketch import VOID, draw_baked, draw_path, draw_wireframe
 
 if TYPE_CHECKING:
-    from meshreel.viewing.bake import Baked
+    from meshreel.viewing.baking.textured import Baked
 
 
 @dataclass(frozen=True)
