@@ -1,0 +1,87 @@
+// bitstream_spec/rendering.md: frames and predictions that are blended from two pictures.
+import { blended, picturesAround, soften } from "../render/blend.js";
+import { inpaint } from "../render/inpaint.js";
+import { atlasProjector, viewProjector } from "../render/projector.js";
+import { rasterize } from "../render/raster.js";
+import { doubled } from "../render/sampling.js";
+import { RecentCache } from "../support/cache.js";
+/** @import { Size } from "../bitstream/header.js" */
+/** @import { Mapping } from "../bitstream/mapping.js" */
+/** @import { Texture } from "../render/blend.js" */
+/** @import { Model } from "../render/model.js" */
+/** @import { Planes } from "../render/planes.js" */
+/** @import { Projector } from "../render/projector.js" */
+/** @import { PictureStore } from "./picture-store.js" */
+
+export class FrameDrawer {
+  /** @type {RecentCache<number, Texture>} */
+  #textures = new RecentCache(3);
+  /** @type {Projector | undefined} */
+  #atlas;
+
+  /**
+   * @param {Model} model
+   * @param {{mapping: Mapping, pictureSize: Size}} shot
+   * @param {PictureStore} pictures
+   */
+  constructor(model, { mapping, pictureSize }, pictures) {
+    this.model = model;
+    this.mapping = mapping;
+    this.pictureSize = pictureSize;
+    this.pictures = pictures;
+  }
+
+  /** A frame before its post-processing. @type {(frame: number) => Planes} */
+  frame(frame) {
+    const { model, mapping } = this;
+    const { earlier, later, weight } = picturesAround(frame, mapping.pictureFrames);
+    const { planes, raster } = this.#draw(frame, model.size, earlier, later, weight);
+    if (mapping.kind === "view" && mapping.softEdges && mapping.pictureFrames[earlier] !== frame) {
+      soften(planes[0], raster, mapping.depthTolerance);
+    }
+    return planes;
+  }
+
+  /** @type {(picture: number, parents: number[]) => Planes} */
+  prediction(picture, parents) {
+    const [{ mapping }, { weight }] = [this, picturesAround(picture, parents)];
+    const frame = mapping.pictureFrames[picture];
+    const { planes, seen, raster } = this.#draw(frame, this.pictureSize, parents[0], parents[1], weight);
+    if (mapping.kind !== "view") return planes;
+    if (mapping.fillsUnseen) for (const [index, plane] of planes.entries()) inpaint(plane, seen[index]);
+    if (mapping.softEdges) soften(planes[0], raster, mapping.depthTolerance);
+    return planes;
+  }
+
+  /**
+   * @param {number} frame
+   * @param {Size} size
+   * @param {number} earlier
+   * @param {number} later
+   * @param {number} weight
+   */
+  #draw(frame, size, earlier, later, weight) {
+    const [first, second] = [this.#texture(earlier), this.#texture(later)];
+    const raster = rasterize(this.model, this.model.cameras[frame], size);
+    return { raster, ...blended(this.model.size, raster, first, second, weight) };
+  }
+
+  /** @param {number} picture */
+  #texture(picture) {
+    return this.#textures.get(picture, () => ({
+      doubled: doubled(this.pictures.get(picture)),
+      projector: this.#projector(picture),
+    }));
+  }
+
+  /** @param {number} picture */
+  #projector(picture) {
+    const { model, mapping, pictureSize } = this;
+    if (mapping.kind === "view") {
+      const camera = model.cameras[mapping.pictureFrames[picture]];
+      return viewProjector(model, mapping, rasterize(model, camera, pictureSize));
+    }
+    this.#atlas ??= atlasProjector(model, mapping, pictureSize);
+    return this.#atlas;
+  }
+}
