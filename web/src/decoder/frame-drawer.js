@@ -3,7 +3,8 @@ import { blended, picturesAround, soften } from "../render/blend.js";
 import { inpaint } from "../render/inpaint.js";
 import { atlasProjector, viewProjector } from "../render/projector.js";
 import { rasterize } from "../render/raster.js";
-import { doubled } from "../render/sampling.js";
+import { Doubler, doubledBytes } from "../render/doubling.js";
+import { Workspace } from "../simd/workspace.js";
 import { RecentCache } from "../support/cache.js";
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Mapping } from "../bitstream/mapping.js" */
@@ -13,9 +14,11 @@ import { RecentCache } from "../support/cache.js";
 /** @import { Projector } from "../render/projector.js" */
 /** @import { PictureStore } from "./picture-store.js" */
 
+const TEXTURES = 4;
+
 export class FrameDrawer {
   /** @type {RecentCache<number, Texture>} */
-  #textures = new RecentCache(3);
+  #textures = new RecentCache(TEXTURES);
   /** @type {Projector | undefined} */
   #atlas;
 
@@ -29,6 +32,7 @@ export class FrameDrawer {
     this.mapping = mapping;
     this.pictureSize = pictureSize;
     this.pictures = pictures;
+    this.doubler = new Doubler(new Workspace((TEXTURES + 1) * doubledBytes(pictureSize)), pictureSize);
   }
 
   /** A frame before its post-processing. @type {(frame: number) => Planes} */
@@ -61,15 +65,17 @@ export class FrameDrawer {
    * @param {number} weight
    */
   #draw(frame, size, earlier, later, weight) {
-    const [first, second] = [this.#texture(earlier), this.#texture(later)];
+    // Making a picture may draw others, so both are made before either takes a texture's memory.
+    const planes = [earlier, later].map((picture) => this.pictures.get(picture));
+    const [first, second] = [this.#texture(earlier, planes[0]), this.#texture(later, planes[1])];
     const raster = rasterize(this.model, this.model.cameras[frame], size);
     return { raster, ...blended(this.model.size, raster, first, second, weight) };
   }
 
-  /** @param {number} picture */
-  #texture(picture) {
-    return this.#textures.get(picture, () => ({
-      doubled: doubled(this.pictures.get(picture)),
+  /** @type {(picture: number, planes: Planes) => Texture} */
+  #texture(picture, planes) {
+    return this.#textures.get(picture, (spare) => ({
+      doubled: this.doubler.double(planes, spare?.doubled),
       projector: this.#projector(picture),
     }));
   }

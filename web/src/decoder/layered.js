@@ -1,36 +1,63 @@
-import { blockView, findMotion, newMotion } from "../render/motion.js";
-import { copyPlanes, newPlanes } from "../render/planes.js";
+import { picturesAround } from "../render/blend.js";
+import { copyPlanes } from "../render/planes.js";
 import { postprocessed } from "../render/postprocess.js";
-import { blendParents, blendShare, filterReference, moveParent } from "../render/references.js";
-import { doubled, stretched } from "../render/sampling.js";
-import { RecentCache } from "../support/cache.js";
+import { ReferenceDrawer } from "../render/references/drawer.js";
+import { stretcher } from "../render/sampling.js";
 import { FrameDrawer } from "./frame-drawer.js";
 import { PictureStore } from "./picture-store.js";
 import { SlotDecoder } from "./slots.js";
+/** @import { LayeredShot } from "../bitstream/layered-shot.js" */
+/** @import { Picture } from "../bitstream/layers.js" */
+/** @import { Model } from "../render/model.js" */
+/** @import { Planes } from "../render/planes.js" */
 
+/** The frames of a layered shot, whose pictures are AV1 frames with references drawn through the mesh. */
 export class LayeredDecoder {
+  #pictures;
+  #references;
+  #slots;
+  #stretched;
+  /** @type {FrameDrawer | undefined} */
+  #drawer;
+
+  /**
+   * @param {WebAssembly.Module} module
+   * @param {LayeredShot} shot
+   * @param {Model} model
+   */
   constructor(module, shot, model) {
-    this.shot = shot; this.model = model;
-    this.slots = new SlotDecoder(module, shot);
-    this.pictures = new PictureStore(shot.pictureSize, (n) => shot.pictures.get(n).parents, (n, spare) => this.picture(n, spare ?? newPlanes(shot.pictureSize)));
-    this.drawer = new FrameDrawer(model, shot, this.pictures);
-    this.views = new RecentCache(8); this.doubled = new RecentCache(4);
-    this.motions = [0,1].map(() => newMotion(shot.pictureSize.width*shot.pictureSize.height/4));
-    this.drawn = [0,1,2].map(() => newPlanes(shot.pictureSize)); this.filtered = [0,1,2].map(() => newPlanes(shot.pictureSize));
+    this.shot = shot;
+    this.model = model;
+    this.#pictures = new PictureStore(
+      shot.pictureSize,
+      (number) => this.#stored(number).parents,
+      (number, parents) => this.#decode(number, parents),
+    );
+    this.#references = new ReferenceDrawer(model, shot);
+    this.#slots = new SlotDecoder(module, shot);
+    this.#stretched = stretcher(shot.pictureSize, model.size);
   }
+
+  /** @param {number} frame */
   frame(frame) {
-    const n = this.shot.mapping.pictureFrames.indexOf(frame);
-    return postprocessed(n < 0 ? this.drawer.frame(frame) : stretched(this.pictures.get(n), this.model.size), this.model.cameras[frame]);
-  }
-  view(n) { return this.views.get(n, (spare) => blockView(this.model, this.model.cameras[this.shot.mapping.pictureFrames[n]], this.shot, spare)); }
-  picture(n, result) {
-    const p = this.shot.pictures.get(n);
-    for (const [i, parent] of p.parents.entries()) {
-      findMotion(this.model.faces, this.view(n), this.view(parent), this.shot.mapping.depthTolerance, this.motions[i]);
-      moveParent(this.doubled.get(parent, (spare) => doubled(this.pictures.get(parent), spare)), this.motions[i], this.drawn[p.parents.length === 2 ? i + 1 : 0]);
+    const { shot, model } = this;
+    const { earlier } = picturesAround(frame, shot.mapping.pictureFrames);
+    if (shot.mapping.pictureFrames[earlier] === frame) {
+      return postprocessed(this.#stretched(this.#pictures.get(earlier)), model.cameras[frame]);
     }
-    if (p.parents.length === 2) blendParents(this.drawn.slice(1), this.motions, blendShare(n, p), this.drawn[0]);
-    const refs = p.filters.map((f, i) => f ? (filterReference(this.drawn[i], f, this.filtered[i]), this.filtered[i]) : this.drawn[i]);
-    return p.frame ? this.slots.decode(n, refs, result) : copyPlanes(refs[0], result);
+    this.#drawer ??= new FrameDrawer(model, shot, this.#pictures);
+    return postprocessed(this.#drawer.frame(frame), model.cameras[frame]);
+  }
+
+  /** @param {number} number */
+  #stored(number) {
+    return /** @type {Picture} */ (this.shot.pictures.get(number));
+  }
+
+  /** @type {(number: number, parents: Planes[]) => Planes} */
+  #decode(number, parents) {
+    const picture = this.#stored(number);
+    const references = this.#references.draw(number, picture, parents);
+    return picture.frame ? this.#slots.decode(number, references) : copyPlanes(references[0]);
   }
 }

@@ -2,8 +2,8 @@ import { RecentCache } from "../support/cache.js";
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Planes } from "../render/planes.js" */
 
-const BUDGET_BYTES = 16e6;
-// Playing in order needs one picture of each layer at a time.
+const BUDGET_BYTES = 12e6;
+// Playing in order needs about one picture of each layer at a time.
 const LEAST_PICTURES = 10;
 
 /** Makes pictures from their parents, and keeps those that the next ones are likely to need. */
@@ -16,7 +16,7 @@ export class PictureStore {
   /**
    * @param {Size} size
    * @param {(number: number) => number[]} parentsOf
-   * @param {(number: number, spare: Planes | undefined) => Planes} make Its picture's parents are at hand
+   * @param {(number: number, parents: Planes[]) => Planes} make
    */
   constructor(size, parentsOf, make) {
     const affordable = Math.floor(BUDGET_BYTES / (1.5 * size.width * size.height));
@@ -25,14 +25,16 @@ export class PictureStore {
     this.#make = make;
   }
 
-  /** The planes are the store's own, and may be reused once others are asked for. @type {(number: number) => Planes} */
+  /** @type {(number: number) => Planes} */
   get(number) {
-    const kept = this.#cache.touch(number);
-    if (kept) return kept;
-    const parents = this.#parentsOf(number);
+    return this.#cache.touch(number) ?? this.#made(number);
+  }
+
+  /** @param {number} number */
+  #made(number) {
     this.#touchAncestors(number, new Set());
-    for (const parent of parents) this.get(parent);
-    return this.#cache.get(number, (spare) => this.#make(number, spare));
+    const planes = this.#make(number, this.#parentsOf(number).map((parent) => this.get(parent)));
+    return this.#cache.get(number, () => planes);
   }
 
   /** The nearest are touched last, so that they go last. @type {(number: number, done: Set<number>) => void} */

@@ -1,5 +1,5 @@
 import { modelOf } from "../render/model.js";
-import { stretched } from "../render/sampling.js";
+import { stretcher } from "../render/sampling.js";
 import { RecentCache } from "../support/cache.js";
 import { countUpTo } from "../support/numbers.js";
 import { LayeredDecoder } from "./layered.js";
@@ -34,7 +34,7 @@ export class ReelDecoder {
   }
 
   /**
-   * A frame at the even size. Its planes may be reused once another is asked for.
+   * A frame at the even size. The decoder may keep its planes, so they must not be changed.
    * @param {number} frame
    * @param {WebAssembly.Module} dav1d
    */
@@ -49,6 +49,7 @@ export class ReelDecoder {
     if (shot.kind === "layered") return new LayeredDecoder(dav1d, shot, /** @type {Model} */ (model));
     if (shot.kind === "modelled") return new ModelledDecoder(dav1d, shot, /** @type {Model} */ (model));
     const stream = new StreamDecoder(dav1d, shot.stream, shot.pictureSize);
-    return { frame: (frame) => stretched(stream.picture(frame), this.size) };
+    const stretched = stretcher(shot.pictureSize, this.size);
+    return { frame: (frame) => stretched(stream.picture(frame)) };
   }
 }

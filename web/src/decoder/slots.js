@@ -1,6 +1,7 @@
 // bitstream_spec/layered-shots.md, "With an ordinary AV1 decoder".
 import { frameObu } from "../bitstream/av1/frame-header.js";
 import { FRAME_TYPE, OBU, wrapObu } from "../bitstream/av1/obu.js";
+import { newPlanes } from "../render/planes.js";
 import { concatenated, crc32 } from "../support/bytes.js";
 import { check } from "../support/errors.js";
 import { Dav1d } from "./dav1d.js";
@@ -31,11 +32,11 @@ export class SlotDecoder {
    * A key picture must come first.
    * @param {number} number
    * @param {Planes[]} references None, one or three
-   * @param {Planes} result
    */
-  decode(number, references, result) {
+  decode(number, references) {
     const buffer = references.length ? this.#interFrame(number, references) : this.#intraFrame(number);
-    const checksum = this.#dav1d.read(buffer, result).reduce((start, { data }) => crc32(data, start), 0);
+    const result = this.#dav1d.read(buffer, newPlanes(this.#shot.pictureSize));
+const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     const frame = this.#frame(number);
     const matches = (frame.elder === null ? checksum : checksum & 255) === frame.checksum;
     check(matches, `picture ${number} does not decode to its checksum`);

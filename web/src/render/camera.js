@@ -58,6 +58,7 @@ export function warpReach({ width, height }) {
  * @param {Float64Array} points Three numbers each, as in the result
  * @param {Camera} camera
  * @param {Size} size The frame's even size
+ * @param {Float64Array} result
  */
 export function project(points, { pose: p, focal, warp }, size, result = new Float64Array(points.length)) {
   const [zoom, stretch, shear, radial, xByXx, xByXy, xByYy, yByXx, yByXy, yByYy] = warp;

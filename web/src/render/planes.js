@@ -7,25 +7,16 @@
 export const newPlane = (width, height) => ({ width, height, data: new Uint8Array(width * height) });
 
 /**
- * 4:2:0 planes that lie in one buffer, in order, so that they can be handed on whole.
  * @param {Size} size Even
+ * @param {(length: number) => Uint8Array} allocate
  * @returns {Planes}
  */
-export function newPlanes({ width, height }, buffer = new ArrayBuffer(1.5 * width * height)) {
-  const area = width * height;
-  const chroma = (/** @type {number} */ start) => ({
-    width: width / 2,
-    height: height / 2,
-    data: new Uint8Array(buffer, start, area / 4),
-  });
-  return [{ width, height, data: new Uint8Array(buffer, 0, area) }, chroma(area), chroma(1.25 * area)];
+export function newPlanes({ width, height }, allocate = (length) => new Uint8Array(length)) {
+  return [1, 2, 2].map((step) => ({ width: width / step, height: height / step, data: allocate((width * height) / step ** 2) }));
 }
 
-/** @type {(source: Planes, target?: Planes) => Planes} */
-export function copyPlanes(source, target = newPlanes(source[0])) {
-  for (const [index, { data }] of source.entries()) target[index].data.set(data);
-  return target;
-}
+/** @type {(planes: Planes) => Planes} */
+export const copyPlanes = (planes) => planes.map((plane) => ({ ...plane, data: plane.data.slice() }));
 
 /** @type {(value: number) => number} */
 export const toByte = (value) => (value < 0 ? 0 : value > 255 ? 255 : value);

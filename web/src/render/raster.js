@@ -24,10 +24,10 @@ export function screenToPixels(frame, { width, height }) {
   return [(half * width) / frame.width, (half * height) / frame.height, (width - 1) / 2, (height - 1) / 2];
 }
 
-/** @type {(model: Model, camera: Camera, size: Size) => Float64Array} */
-export function pixelPositions(model, camera, size) {
+/** @type {(model: Model, camera: Camera, size: Size, result?: Float64Array) => Float64Array} */
+export function pixelPositions(model, camera, size, result) {
   const [sx, sy, cx, cy] = screenToPixels(model.size, size);
-  const pixels = project(model.points, camera, model.size);
+  const pixels = project(model.points, camera, model.size, result);
   for (let at = 0; at < pixels.length; at += 3) {
     pixels[at] = pixels[at] * sx + pixels[at + 2] * cx;
     pixels[at + 1] = pixels[at + 1] * sy + pixels[at + 2] * cy;
@@ -39,7 +39,7 @@ export function pixelPositions(model, camera, size) {
  * @param {Model} model
  * @param {Camera} camera
  * @param {Size} size
- * @param {Raster} [spare] An earlier result of the same model and size
+ * @param {Raster} [spare] Whose arrays to fill
  * @returns {Raster}
  */
 export function rasterize(model, camera, { width, height }, spare) {
@@ -48,7 +48,7 @@ export function rasterize(model, camera, { width, height }, spare) {
     height,
     face: (spare?.face ?? new Int32Array(width * height)).fill(NO_FACE),
     inverseDepth: spare?.inverseDepth.fill(0) ?? new Float32Array(width * height),
-    pixels: pixelPositions(model, camera, { width, height }),
+    pixels: pixelPositions(model, camera, { width, height }, spare?.pixels),
     weights: spare?.weights ?? new Float64Array(3 * model.faces.length),
   };
   const edges = new Float64Array(9);

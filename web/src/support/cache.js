@@ -20,11 +20,11 @@ export class RecentCache {
 
   /**
    * @param {Key} key
-   * @param {(spare: Value | undefined) => Value} make Gets the value that makes way, to reuse its memory
+   * @param {(spare: Value | undefined) => Value} make Gets the value that makes way, to reuse its memory.
+   *   It must not use this cache.
    */
   get(key, make) {
     const value = this.touch(key) ?? make(this.#makeWay());
-    while (!this.#values.has(key) && this.#makeWay()); // `make` may have added values of its own
     this.#values.set(key, value);
     return value;
   }

@@ -4,8 +4,12 @@ export const clamp = (value, least, most) => Math.min(Math.max(value, least), mo
 /** The remainder that has the divisor's sign. @type {(value: number, period: number) => number} */
 export const modulo = (value, period) => ((value % period) + period) % period;
 
-/** @type {(count: number) => number[]} */
-export const range = (count) => Array.from({ length: count }, (_, index) => index);
+/** @param {number} count */
+export function range(count) {
+  const numbers = [];
+  for (let index = 0; index < count; index++) numbers.push(index);
+  return numbers;
+}
 
 /** @type {(values: number[]) => number} */
 export const sum = (values) => values.reduce((total, value) => total + value, 0);

@@ -4,7 +4,7 @@ import { clamp } from "../../support/numbers.js";
 import { RangeDecoder } from "../entropy.js";
 import { corner, Front } from "./front.js";
 import { PointDecoder } from "./points.js";
-import { dot, length, minus } from "./vectors.js";
+import { length, minus, squaredDistance } from "./vectors.js";
 /** @import { Fields } from "../fields.js" */
 /** @import { Gate } from "./front.js" */
 
@@ -92,14 +92,11 @@ class MeshDecoder {
     this.search -= front.gates.size;
     if (!coder.flag("on the front")) return [coder.uniform(points.length)];
     check(this.search >= 0, "the mesh searches its front too often");
-    const middle = points[a].map((part, axis) => (part + points[b][axis]) >> 1n);
+    const middle = points[a].map((part, axis) => Number((part + points[b][axis]) >> 1n));
     const joints = [...front.gates]
       .filter((gate) => !excluded.includes(gate.end))
-      .map((gate) => {
-        const offset = minus(points[gate.end], middle);
-        return { gate, distance: dot(offset, offset) };
-      })
-      .sort((first, second) => Number(first.distance - second.distance));
+      .map((gate) => ({ gate, distance: squaredDistance(gate.endPoint, middle) }))
+      .sort((first, second) => +(first.distance > second.distance) - +(first.distance < second.distance));
     const { gate } = joints[within(coder.number("rank"), 0, joints.length - 1, "a gate's rank")];
     return [gate.end, gate];
   }

@@ -25,6 +25,7 @@ export class Gate {
     const edge = minus(points[end], points[start]);
     this.start = start;
     this.end = end;
+    this.endPoint = points[end].map(Number);
     this.behind = behind;
     this.normal = normal;
     this.heading = direction(edge);
