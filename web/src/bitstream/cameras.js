@@ -65,7 +65,9 @@ function decodeColumn(coder, column, frameCount, lent) {
 function decodeTaps(coder, lentCount) {
   return range(within(coder.number("taps"), 0, 16, "the count of taps")).map(() => ({
     source:
-      lentCount && coder.flag("borrowed") ? OWN_SOURCES + coder.uniform(lentCount) : coder.uniform(OWN_SOURCES),
+      lentCount && coder.flag("borrowed")
+        ? OWN_SOURCES + coder.uniform(lentCount)
+        : coder.uniform(OWN_SOURCES),
     weight: BigInt(within(coder.signed("weight"), -(2 ** 24), 2 ** 24, "a tap's weight")),
   }));
 }
@@ -82,7 +84,13 @@ function decodeMiss(coder, column, mean, { spread, miss, sign }) {
   if (spread >= 400) return coder.near("code", mean, spread) - centre;
   const fraction = Number((mean + 128n) & 255n);
   const halfOctave = bitLength(spread * spread);
-  const hints = [halfOctave, column, Math.abs(fraction - 128) >> 5, Math.min(Math.abs(miss), 2), centre === 0n];
+  const hints = [
+    halfOctave,
+    column,
+    Math.abs(fraction - 128) >> 5,
+    Math.min(Math.abs(miss), 2),
+    centre === 0n,
+  ];
   if (!coder.hinted("miss", hints)) return 0n;
   const above = coder.hinted("above", [fraction >> 5, `${column}/${sign}`, Math.sign(Number(centre))]);
   const size = 1n + coder.wide(`size/${halfOctave >> 1}`);

@@ -3,6 +3,7 @@ import { check, ReelError, tooNew, within } from "../support/errors.js";
 import { range, sum } from "../support/numbers.js";
 import { RangeDecoder } from "./entropy.js";
 import { bigEndian, Fields } from "./fields.js";
+
 /** @import { Input } from "./input.js" */
 
 /** @typedef {{width: number, height: number}} Size */
@@ -23,7 +24,7 @@ export async function readHeader(input) {
   const [version] = await input.take(1);
   if (version > NEWEST_VERSION) throw tooNew(`format version ${version}`);
   check(version > 0, "its version is 0");
-  const bytes = await input.take((await input.head()).binLength("the header"));
+  const bytes = await input.bin("the header");
   const checksum = input.checksum;
   check(Number(bigEndian(await input.take(4))) === checksum, "the header fails its checksum");
   return parseHeader(new Fields(bytes), version);
@@ -41,7 +42,11 @@ function parseHeader(fields, version) {
     length: fields.int("a chunk's length", 0, Number.MAX_SAFE_INTEGER),
     checksum: fields.int("a checksum", 0, 2 ** 32 - 1),
   }));
-  const frameCount = within(sum(chunks.map((chunk) => chunk.frameCount)), 1, 2 ** 24, "the frame count");
+  /** Each shot's first frame, and then the frame count. */
+  const shotStarts = [0];
+  for (const chunk of chunks)
+    if (chunk.frameCount) shotStarts.push(shotStarts[shotStarts.length - 1] + chunk.frameCount);
+  const frameCount = within(shotStarts[shotStarts.length - 1], 1, 2 ** 24, "the frame count");
   const { width, height } = readSize(fields);
   const sampleAspect = fields.int("the aspect", 1, MOST_INT) / fields.int("the aspect", 1, MOST_INT);
   /** @type {Colour} */
@@ -62,7 +67,7 @@ function parseHeader(fields, version) {
   const chromaLocation = location <= 5 ? location : null;
   const evenSize = { width: width + (width & 1), height: height + (height & 1) };
   const look = { width, height, evenSize, sampleAspect, colour, chromaLocation };
-  return { version, chunks, frameCount, ...look, tick, start, runs };
+  return { version, chunks, shotStarts, frameCount, ...look, tick, start, runs };
 }
 
 /** A size within a frame's limits. @param {Fields} fields */

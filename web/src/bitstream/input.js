@@ -1,5 +1,5 @@
 import { concatenated, crc32 } from "../support/bytes.js";
-import { ReelError } from "../support/errors.js";
+import { check, ReelError } from "../support/errors.js";
 import { Fields, headLength } from "./fields.js";
 
 /** A file that is still arriving. Each read waits for its bytes, and sets no memory aside before they come. */
@@ -39,6 +39,13 @@ export class Input {
     this.position += count;
     this.checksum = crc32(bytes, this.checksum);
     return bytes;
+  }
+
+  /** A byte string, which must end by a position in the file. @param {string} name */
+  async bin(name, end = Infinity) {
+    const length = (await this.head()).binLength(name);
+    check(this.position + length <= end, `${name} runs past its chunk`);
+    return this.take(length);
   }
 
   /** Reads an integer, or the length of a byte string, to be parsed from the result. */

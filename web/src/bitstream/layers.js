@@ -4,6 +4,7 @@ import { range } from "../support/numbers.js";
 import { FrameHeaderDecoder } from "./av1/frame-header.js";
 import { RangeDecoder } from "./entropy.js";
 import { Fields } from "./fields.js";
+
 /** @import { FrameHeader } from "./av1/frame-header.js" */
 /** @import { SequenceHeader } from "./av1/sequence-header.js" */
 /** @import { Contexts } from "./entropy.js" */
@@ -32,7 +33,8 @@ const MOST_LAYERS = 20;
 export class LayerReader {
   /** @type {Map<number, Picture>} */
   pictures = new Map();
-  layerCount = 0;
+  /** Of the layers that have been read. */
+  count = 0;
   /** @type {Contexts} */
   #contexts = new Map();
   /** @type {Map<string, number>} */
@@ -51,24 +53,30 @@ export class LayerReader {
     this.sequence = sequence;
   }
 
-  /** @param {Uint8Array} body */
+  get isComplete() {
+    return this.pictures.size === this.pictureCount;
+  }
+
+  /** @param {Fields} body */
   read(body) {
-    check(this.layerCount < MOST_LAYERS, "a shot has too many layers");
-    this.#tiles = new Fields(body);
+    check(this.count < MOST_LAYERS, "a shot has too many layers");
+    this.#tiles = body;
     this.#coder = new RangeDecoder(this.#tiles.bin("a layer's header"), this.#contexts);
-    if (this.layerCount === 0) this.#baseLayer();
+    if (this.count === 0) this.#baseLayer();
     else this.#temporalLayer();
     check(!this.#tiles.rest().length, "bytes follow a layer's tiles");
-    this.layerCount++;
+    this.count++;
   }
 
   #baseLayer() {
     const [coder, last] = [this.#coder, this.pictureCount - 1];
     let previous = -1;
-    const numbers = range(within(coder.number("bases"), 1, last + 1, "the count of base pictures")).map(() => {
-      previous = within(previous + 1 + coder.number("base gap"), 0, last, "a base picture's number");
-      return previous;
-    });
+    const numbers = range(within(coder.number("bases"), 1, last + 1, "the count of base pictures")).map(
+      () => {
+        previous = within(previous + 1 + coder.number("base gap"), 0, last, "a base picture's number");
+        return previous;
+      },
+    );
     /** The base pictures since the latest key picture. @type {number[]} */
     let chain = [];
     for (const number of numbers) {
@@ -96,18 +104,24 @@ export class LayerReader {
 
   /** @type {(number: number, parents: number[], handedOn: number[][]) => void} */
   #add(number, parents, handedOn) {
-    const [coder, layer] = [this.#coder, this.layerCount];
+    const [coder, layer] = [this.#coder, this.count];
     const isCoded = layer === 0 || coder.flag(`coded/${layer}`);
     const blend = parents.length === 2 ? within(coder.signed("blend"), -16, 16, "a blend") : 0;
     const references = isCoded && parents.length === 2 ? 3 : Math.min(parents.length, 1);
     const filters = range(references).map((reference) => this.#filter(reference));
-    this.pictures.set(number, { layer, parents, blend, filters, frame: isCoded ? this.#frame(parents) : null });
+    this.pictures.set(number, {
+      layer,
+      parents,
+      blend,
+      filters,
+      frame: isCoded ? this.#frame(parents) : null,
+    });
     this.#offers.set(number, isCoded ? [[number], [number]] : handedOn);
   }
 
   /** @type {(reference: number) => Filter?} */
   #filter(reference) {
-    if (!this.#coder.flag(`filtered/${reference > 0}/${this.layerCount}`)) return null;
+    if (!this.#coder.flag(`filtered/${reference > 0}/${this.count}`)) return null;
     const precision = within(this.#level("precision"), 0, 10, "a filter's precision");
     const weights = range(12).map((index) => this.#coder.signed(`weight/${index}`));
     return { precision, weights: weights.map((weight) => within(weight, -1023, 1023, "a filter's weight")) };
@@ -115,7 +129,7 @@ export class LayerReader {
 
   /** @type {(parents: number[]) => CodedFrame} */
   #frame(parents) {
-    const [coder, layer] = [this.#coder, this.layerCount];
+    const [coder, layer] = [this.#coder, this.count];
     const layerOf = (/** @type {number} */ number) => this.pictures.get(number)?.layer ?? 0;
     const [nearest] = [...parents].sort((a, b) => layerOf(b) - layerOf(a));
     const elder = layerOf(nearest) > 0 && coder.flag(`inherits/${layer}`) ? nearest : null;

@@ -1,5 +1,6 @@
 // dav1d, as the npm package ogv 1.8.9 builds it. The one-letter names are that build's, which a hash pins.
 import { check, damaged } from "../support/errors.js";
+
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Planes } from "../render/planes.js" */
 
@@ -33,8 +34,8 @@ export class Dav1d {
       c: (bytes) => this.#grow(bytes >>> 0) || refuse(),
       d: refuse, // fd_close
       e: (to, from, count) => {
- this.#heap().copyWithin(to, from, from + count);
- },
+        this.#heap().copyWithin(to, from, from + count);
+      },
       f: refuse, // abort
       g: (y, yStride, u, uStride, v, vStride, width, height) => {
         check(width === size.width && height === size.height, "an AV1 frame is not of its picture's size");

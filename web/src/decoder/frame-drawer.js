@@ -1,11 +1,12 @@
 // bitstream_spec/rendering.md: frames and predictions that are blended from two pictures.
 import { blended, picturesAround, soften } from "../render/blend.js";
+import { Doubler, doubledBytes } from "../render/doubling.js";
 import { inpaint } from "../render/inpaint.js";
 import { atlasProjector, viewProjector } from "../render/projector.js";
 import { rasterize } from "../render/raster.js";
-import { Doubler, doubledBytes } from "../render/doubling.js";
 import { Workspace } from "../simd/workspace.js";
 import { RecentCache } from "../support/cache.js";
+
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Mapping } from "../bitstream/mapping.js" */
 /** @import { Texture } from "../render/blend.js" */

@@ -1,12 +1,11 @@
 import { picturesAround } from "../render/blend.js";
 import { copyPlanes } from "../render/planes.js";
-import { postprocessed } from "../render/postprocess.js";
 import { ReferenceDrawer } from "../render/references/drawer.js";
 import { stretcher } from "../render/sampling.js";
 import { FrameDrawer } from "./frame-drawer.js";
 import { PictureStore } from "./picture-store.js";
 import { SlotDecoder } from "./slots.js";
-/** @import { LayeredShot } from "../bitstream/layered-shot.js" */
+/** @import { LayeredShot } from "../bitstream/shots.js" */
 /** @import { Picture } from "../bitstream/layers.js" */
 /** @import { Model } from "../render/model.js" */
 /** @import { Planes } from "../render/planes.js" */
@@ -42,16 +41,14 @@ export class LayeredDecoder {
   frame(frame) {
     const { shot, model } = this;
     const { earlier } = picturesAround(frame, shot.mapping.pictureFrames);
-    if (shot.mapping.pictureFrames[earlier] === frame) {
-      return postprocessed(this.#stretched(this.#pictures.get(earlier)), model.cameras[frame]);
-    }
+    if (shot.mapping.pictureFrames[earlier] === frame) return this.#stretched(this.#pictures.get(earlier));
     this.#drawer ??= new FrameDrawer(model, shot, this.#pictures);
-    return postprocessed(this.#drawer.frame(frame), model.cameras[frame]);
+    return this.#drawer.frame(frame);
   }
 
   /** @param {number} number */
   #stored(number) {
-    return /** @type {Picture} */ (this.shot.pictures.get(number));
+    return /** @type {Picture} */ (this.shot.layers.pictures.get(number));
   }
 
   /** @type {(number: number, parents: Planes[]) => Planes} */

@@ -1,5 +1,4 @@
 import { toByte } from "../render/planes.js";
-import { postprocessed } from "../render/postprocess.js";
 import { FrameDrawer } from "./frame-drawer.js";
 import { PictureStore } from "./picture-store.js";
 import { StreamDecoder } from "./stream.js";
@@ -21,7 +20,6 @@ export class ModelledDecoder {
   constructor(module, shot, model) {
     this.module = module;
     this.shot = shot;
-    this.model = model;
     const parentsOf = (/** @type {number} */ number) => shot.pictures[number].parents;
     const pictures = new PictureStore(shot.pictureSize, parentsOf, (number) => this.#picture(number));
     this.#drawer = new FrameDrawer(model, shot, pictures);
@@ -29,13 +27,14 @@ export class ModelledDecoder {
 
   /** @param {number} frame */
   frame(frame) {
-    return postprocessed(this.#drawer.frame(frame), this.model.cameras[frame]);
+    return this.#drawer.frame(frame);
   }
 
   /** @param {number} number */
   #picture(number) {
     const { stream, index, parents } = this.shot.pictures[number];
-    const decoder = this.#streams.get(stream) ?? new StreamDecoder(this.module, stream, this.shot.pictureSize);
+    const decoder =
+      this.#streams.get(stream) ?? new StreamDecoder(this.module, stream, this.shot.pictureSize);
     this.#streams.set(stream, decoder);
     const planes = decoder.picture(index);
     if (!parents.length) return planes;

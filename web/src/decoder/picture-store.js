@@ -1,4 +1,5 @@
 import { RecentCache } from "../support/cache.js";
+
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Planes } from "../render/planes.js" */
 
@@ -33,7 +34,10 @@ export class PictureStore {
   /** @param {number} number */
   #made(number) {
     this.#touchAncestors(number, new Set());
-    const planes = this.#make(number, this.#parentsOf(number).map((parent) => this.get(parent)));
+    const planes = this.#make(
+      number,
+      this.#parentsOf(number).map((parent) => this.get(parent)),
+    );
     return this.#cache.get(number, () => planes);
   }
 

@@ -5,7 +5,8 @@ import { newPlanes } from "../render/planes.js";
 import { concatenated, crc32 } from "../support/bytes.js";
 import { check } from "../support/errors.js";
 import { Dav1d } from "./dav1d.js";
-/** @import { LayeredShot } from "../bitstream/layered-shot.js" */
+
+/** @import { LayeredShot } from "../bitstream/shots.js" */
 /** @import { CodedFrame } from "../bitstream/layers.js" */
 /** @import { Planes } from "../render/planes.js" */
 /** @import { FrameBuffer } from "./dav1d.js" */
@@ -36,7 +37,7 @@ export class SlotDecoder {
   decode(number, references) {
     const buffer = references.length ? this.#interFrame(number, references) : this.#intraFrame(number);
     const result = this.#dav1d.read(buffer, newPlanes(this.#shot.pictureSize));
-const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
+    const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     const frame = this.#frame(number);
     const matches = (frame.elder === null ? checksum : checksum & 255) === frame.checksum;
     check(matches, `picture ${number} does not decode to its checksum`);
@@ -45,7 +46,7 @@ const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
 
   /** @param {number} number */
   #frame(number) {
-    return /** @type {CodedFrame} */ (this.#shot.pictures.get(number)?.frame);
+    return /** @type {CodedFrame} */ (this.#shot.layers.pictures.get(number)?.frame);
   }
 
   /** @type {(number: number, slot: number, obus: Uint8Array) => FrameBuffer} */
@@ -59,9 +60,10 @@ const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     const frame = this.#frame(number);
     if (this.#slots.length) return this.#run(number, 0, frameObu(frame, FRAME_TYPE.intraOnly, 0));
     // A key frame fills all slots with one buffer, and three references need three.
-    const sequence = wrapObu(OBU.sequenceHeader, this.#shot.sequence.payload);
+    const sequence = wrapObu(OBU.sequenceHeader, this.#shot.layers.sequence.payload);
     const buffer = this.#run(number, 0, concatenated([sequence, frameObu(frame, FRAME_TYPE.key)]));
-    for (const slot of [GOLDEN_SLOT, ALTREF_SLOT]) this.#run(number, slot, frameObu(frame, FRAME_TYPE.intraOnly, slot));
+    for (const slot of [GOLDEN_SLOT, ALTREF_SLOT])
+      this.#run(number, slot, frameObu(frame, FRAME_TYPE.intraOnly, slot));
     return buffer;
   }
 
@@ -72,7 +74,8 @@ const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     // An elder that has been overwritten is decoded again. Its probabilities do not depend on its references.
     if (frame.elder !== null && this.#slots[first]?.number !== frame.elder) this.#interFrame(frame.elder, []);
     const slots = references.length === 3 ? [first, GOLDEN_SLOT, ALTREF_SLOT] : [first, first, first];
-    for (const [index, planes] of references.entries()) this.#dav1d.write(this.#slots[slots[index]].buffer, planes);
+    for (const [index, planes] of references.entries())
+      this.#dav1d.write(this.#slots[slots[index]].buffer, planes);
     const read = [first, first, first, slots[1], first, first, slots[2]];
     return this.#run(number, frame.generation, frameObu(frame, FRAME_TYPE.inter, frame.generation, read));
   }

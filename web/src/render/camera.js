@@ -1,6 +1,7 @@
 // bitstream_spec/rendering.md, "Cameras". The order of operations is the specification's: it decides the bits.
 import { within } from "../support/errors.js";
 import { clamp, range } from "../support/numbers.js";
+
 /** @import { CameraCodes } from "../bitstream/cameras.js" */
 /** @import { Size } from "../bitstream/header.js" */
 
@@ -13,7 +14,7 @@ import { clamp, range } from "../support/numbers.js";
  * @property {number[]} gain Gain and its two ramps, three offsets, and three blurs
  */
 
-export const IDENTITY = [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0];
+const IDENTITY = [1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, 0];
 
 /** @type {(codes: CameraCodes) => Camera[]} */
 export function camerasFromCodes({ focal, pivotDepth, steps, codes }) {
@@ -48,11 +49,6 @@ function moved(pose, motion, pivotDepth) {
   return result;
 }
 
-/** How far from the middle of the screen the warp keeps growing. @param {Size} size */
-export function warpReach({ width, height }) {
-  return [width, height].map((side) => (1.25 * side) / Math.max(width, height));
-}
-
 /**
  * Takes world points to their screen position times their depth, and that depth.
  * @param {Float64Array} points Three numbers each, as in the result
@@ -62,7 +58,9 @@ export function warpReach({ width, height }) {
  */
 export function project(points, { pose: p, focal, warp }, size, result = new Float64Array(points.length)) {
   const [zoom, stretch, shear, radial, xByXx, xByXy, xByYy, yByXx, yByXy, yByYy] = warp;
-  const [reachX, reachY] = warpReach(size);
+  const [reachX, reachY] = [size.width, size.height].map(
+    (side) => (1.25 * side) / Math.max(size.width, size.height),
+  );
   const scale = focal * (1 + zoom);
   for (let at = 0; at < points.length; at += 3) {
     const right = p[0] * points[at] + p[1] * points[at + 1] + p[2] * points[at + 2] + p[3];

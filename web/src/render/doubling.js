@@ -30,7 +30,8 @@ export class Doubler {
   double(planes, spare) {
     return planes.map(({ width, height, data }, index) => {
       // Sampling reads one row past the last, with no weight.
-      const result = spare?.[index].data ?? this.workspace.allocate(Uint8Array, 2 * width * (2 * height + 1) + 1);
+      const result =
+        spare?.[index].data ?? this.workspace.allocate(Uint8Array, 2 * width * (2 * height + 1) + 1);
       this.source.set(data);
       this.workspace.run(doublePlane, this.source, width, height, this.line, result);
       return { width: 2 * width, height: 2 * height, data: result };

@@ -12,7 +12,11 @@ export const newPlane = (width, height) => ({ width, height, data: new Uint8Arra
  * @returns {Planes}
  */
 export function newPlanes({ width, height }, allocate = (length) => new Uint8Array(length)) {
-  return [1, 2, 2].map((step) => ({ width: width / step, height: height / step, data: allocate((width * height) / step ** 2) }));
+  return [1, 2, 2].map((step) => ({
+    width: width / step,
+    height: height / step,
+    data: allocate((width * height) / step ** 2),
+  }));
 }
 
 /** @type {(planes: Planes) => Planes} */

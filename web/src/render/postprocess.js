@@ -1,14 +1,15 @@
 // bitstream_spec/rendering.md, "Post-processing". Every step is rounded to single precision.
 import { range } from "../support/numbers.js";
-import { newPlanes, toByte } from "./planes.js";
+import { copyPlanes, newPlanes, toByte } from "./planes.js";
+
 /** @import { Camera } from "./camera.js" */
 /** @import { Plane, Planes } from "./planes.js" */
 
 const f32 = Math.fround;
 
-/** A frame with its blur, gain and offsets: itself, if it has none. @type {(planes: Planes, camera: Camera) => Planes} */
+/** A frame with its blur, gain and offsets, in new planes. @type {(planes: Planes, camera: Camera) => Planes} */
 export function postprocessed(planes, { gain: terms }) {
-  if (terms.every((term) => term === 0)) return planes;
+  if (terms.every((term) => term === 0)) return copyPlanes(planes);
   const result = newPlanes(planes[0]);
   const gain = f32(1 + f32(terms[0]));
   const offsets = terms.slice(3, 6).map((offset) => f32(f32(128.5 - 128 * gain) + f32(offset)));

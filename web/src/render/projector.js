@@ -2,6 +2,7 @@
 import { range } from "../support/numbers.js";
 import { project } from "./camera.js";
 import { NO_FACE, screenToPixels } from "./raster.js";
+
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Atlas, View } from "../bitstream/mapping.js" */
 /** @import { Model } from "./model.js" */
@@ -36,7 +37,9 @@ export function atlasProjector({ size: frame, points, faces, cameras }, atlas, s
 /** @type {(model: Model, view: View, raster: Raster) => Projector} */
 export function viewProjector({ size: frame, faces }, view, raster) {
   const size = { width: raster.width, height: raster.height };
-  const corners = new Float64Array(3 * faces.length).map((_, at) => raster.pixels[3 * faces[(at / 3) | 0] + (at % 3)]);
+  const corners = new Float64Array(3 * faces.length).map(
+    (_, at) => raster.pixels[3 * faces[(at / 3) | 0] + (at % 3)],
+  );
   const [sx, sy, cx, cy] = screenToPixels(frame, size);
   const backdrop = [
     [sx, 0, cx],
@@ -65,7 +68,8 @@ function windowed(values, { width, height }, first, last, pick) {
   for (let y = 0; y < height; y++) {
     for (let step = first; step <= last; step++) {
       const end = y * width + Math.min(width - step, width);
-      for (let at = y * width + Math.max(-step, 0); at < end; at++) across[at] = pick(across[at], values[at + step]);
+      for (let at = y * width + Math.max(-step, 0); at < end; at++)
+        across[at] = pick(across[at], values[at + step]);
     }
   }
   const result = across.slice();
@@ -88,7 +92,11 @@ export class Locator {
    */
   constructor(frame, raster, projector) {
     const [sx, sy, cx, cy] = screenToPixels(frame, raster);
-    const flat = projector.backdrop.flatMap(([a, b, c]) => [a / sx, b / sy, c - (a / sx) * cx - (b / sy) * cy]);
+    const flat = projector.backdrop.flatMap(([a, b, c]) => [
+      a / sx,
+      b / sy,
+      c - (a / sx) * cx - (b / sy) * cy,
+    ]);
     this.backdropLines = [...flat, 0, 0, 1, 0, 0, 0];
     this.raster = raster;
     this.projector = projector;
@@ -136,7 +144,8 @@ export class Locator {
       this.v[x] = f32(Math.min(v > 0 ? v : 0, size.height - 1) * 64 + 0.5);
       if (sees && nearest) {
         const inverseDepth = f32(inverse0 + f32(f32(lines[9]) * (x - left)));
-        sees = depth > 0 && inverseDepth >= f32(nearest[(this.v[x] >> 6) * size.width + (this.u[x] >> 6)] * depth);
+        sees =
+          depth > 0 && inverseDepth >= f32(nearest[(this.v[x] >> 6) * size.width + (this.u[x] >> 6)] * depth);
       }
       this.sees[x] = +sees;
     }

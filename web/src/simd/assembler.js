@@ -65,7 +65,9 @@ export function emit(instruction, operands, type, code = current.code) {
 export function valueFrom(operand, type) {
   if (operand instanceof Value) return operand;
   const isFloat = type.startsWith("f");
-  const bytes = isFloat ? [F64_CONST, ...new Uint8Array(Float64Array.of(operand).buffer)] : [I32_CONST, ...leb128(operand)];
+  const bytes = isFloat
+    ? [F64_CONST, ...new Uint8Array(Float64Array.of(operand).buffer)]
+    : [I32_CONST, ...leb128(operand)];
   const scalar = emit(bytes, [], isFloat ? "f64" : "i32", current.constants);
   return OPCODES[type].splat ? emit(OPCODES[type].splat, [scalar], type, current.constants) : scalar;
 }
@@ -125,4 +127,5 @@ function assembled(body, types) {
 const list = (items) => [...leb128(items.length), ...items.flat()];
 
 /** Signed, which also spells a count. @type {(value: number) => number[]} */
-const leb128 = (value) => (value >= -64 && value < 64 ? [value & 127] : [128 | (value & 127), ...leb128(value >> 7)]);
+const leb128 = (value) =>
+  value >= -64 && value < 64 ? [value & 127] : [128 | (value & 127), ...leb128(value >> 7)];

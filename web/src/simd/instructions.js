@@ -1,10 +1,14 @@
 // What kernels need besides arithmetic. A memory access takes an address, and an offset of 0 to 127.
 import { emit, valueFrom } from "./assembler.js";
 import { OPCODES, simd } from "./opcodes.js";
+
 /** @import { Operand, Type, Value } from "./assembler.js" */
 
 /** @type {(opcode: number[], type: Type) => (address: Value, offset?: number) => Value} */
-const loader = (opcode, type) => (address, offset = 0) => emit([...opcode, 0, offset], [address], type);
+const loader =
+  (opcode, type) =>
+  (address, offset = 0) =>
+    emit([...opcode, 0, offset], [address], type);
 
 export const load = {
   u8: loader([0x2d], "i32"),
@@ -20,7 +24,10 @@ export const load = {
 };
 
 /** @type {(opcode: number[], ...lane: number[]) => (address: Value, value: Value) => void} */
-const storer = (opcode, ...lane) => (address, value) => emit([...opcode, 0, 0, ...lane], [address, value]);
+const storer =
+  (opcode, ...lane) =>
+  (address, value) =>
+    emit([...opcode, 0, 0, ...lane], [address, value]);
 
 export const store = {
   u8: storer([0x3a]),
@@ -36,7 +43,8 @@ export const store = {
 /** Two or four bytes from each address, side by side. @type {(bytes: 2 | 4, addresses: Value[]) => Value} */
 export const gather = (bytes, [first, ...others]) =>
   others.reduce(
-    (vector, address, index) => emit([...simd(bytes === 2 ? 85 : 86), 0, 0, index + 1], [address, vector], "i16x8"),
+    (vector, address, index) =>
+      emit([...simd(bytes === 2 ? 85 : 86), 0, 0, index + 1], [address, vector], "i16x8"),
     loader(simd(92), "i16x8")(first),
   );
 
@@ -54,7 +62,11 @@ export const shuffle = (a, b, bytes) => emit([...simd(13), ...bytes], [a, b], "i
 
 /** The lower or upper four lanes of two vectors of eight, in turn. @type {(a: Value, b: Value, half: number) => Value} */
 export const interleave = (a, b, half) =>
-  shuffle(a, b, [0, 2, 4, 6].flatMap((byte) => [0, 1, 16, 17].map((side) => 8 * half + byte + side)));
+  shuffle(
+    a,
+    b,
+    [0, 2, 4, 6].flatMap((byte) => [0, 1, 16, 17].map((side) => 8 * half + byte + side)),
+  );
 
 /** Multiplies eight lanes by eight, and adds neighbours. @type {(a: Value, b: Value) => Value} */
 export const dotPairs = (a, b) => emit(simd(186), [a, b], "i32x4");
@@ -66,7 +78,8 @@ export const toShorts = (low, high) => emit(simd(133), [low, high], "i16x8");
 export const toBytes = (vector) => emit(simd(102), [vector, vector], "i16x8");
 
 /** An integer, or the first two lanes of a vector. @type {(value: Value) => Value} */
-export const toFloat = (value) => (value.type === "i32" ? emit([0xb7], [value], "f64") : emit(simd(254), [value], "f64x2"));
+export const toFloat = (value) =>
+  value.type === "i32" ? emit([0xb7], [value], "f64") : emit(simd(254), [value], "f64x2");
 
 /** The single-precision number that has these bits. @type {(bits: Value) => Value} */
 export const floatFromBits = (bits) => emit([0xbe, 0xbb], [bits], "f64");

@@ -4,14 +4,26 @@
 export const simd = (opcode) => (opcode < 128 ? [0xfd, opcode] : [0xfd, opcode, 1]);
 
 /** @type {(opcodes: Record<string, number>, spell: (opcode: number) => number[]) => Record<string, number[]>} */
-const spelt = (opcodes, spell) => Object.fromEntries(Object.entries(opcodes).map(([name, code]) => [name, spell(code)]));
+const spelt = (opcodes, spell) =>
+  Object.fromEntries(Object.entries(opcodes).map(([name, code]) => [name, spell(code)]));
 
 export const TYPE_CODES = { i32: 0x7f, f64: 0x7c, i16x8: 0x7b, i32x4: 0x7b, f64x2: 0x7b };
 
 /** Each type's arithmetic, by the names of the methods of `Value`. */
 export const OPCODES = {
   i32: spelt(
-    { less: 0x48, below: 0x49, atLeast: 0x4e, add: 0x6a, sub: 0x6b, mul: 0x6c, and: 0x71, or: 0x72, shl: 0x74, shr: 0x75 },
+    {
+      less: 0x48,
+      below: 0x49,
+      atLeast: 0x4e,
+      add: 0x6a,
+      sub: 0x6b,
+      mul: 0x6c,
+      and: 0x71,
+      or: 0x72,
+      shl: 0x74,
+      shr: 0x75,
+    },
     (code) => [code],
   ),
   f64: spelt({ less: 0x63, atLeast: 0x66, add: 0xa0, sub: 0xa1, mul: 0xa2 }, (code) => [code]),

@@ -10,7 +10,9 @@ export function damaged(detail) {
 
 /** @param {string} feature */
 export function tooNew(feature) {
-  return new ReelError(`The file needs a newer player, for ${feature}: upgrade meshreel and publish it again.`);
+  return new ReelError(
+    `The file needs a newer player, for ${feature}: upgrade meshreel and publish it again.`,
+  );
 }
 
 /** @type {(condition: unknown, detail: string) => asserts condition} */

@@ -4,6 +4,7 @@ import { within } from "../../support/errors.js";
 import { bitLength, range } from "../../support/numbers.js";
 import { FRAME_TYPE, OBU, wrapObu } from "./obu.js";
 import { SELECT } from "./sequence-header.js";
+
 /** @import { RangeDecoder } from "../entropy.js" */
 /** @import { SequenceHeader } from "./sequence-header.js" */
 
@@ -34,7 +35,8 @@ export class FrameHeaderDecoder {
     const { screenContentTools, integerMv, warpedMotion } = this.sequence;
     this.#bits = "";
     const frozen = this.#field("disable_cdf_update");
-    const screen = screenContentTools === SELECT ? this.#field("allow_screen_content_tools") : screenContentTools;
+    const screen =
+      screenContentTools === SELECT ? this.#field("allow_screen_content_tools") : screenContentTools;
     const whole = screen && (integerMv === SELECT ? this.#field("force_integer_mv") : integerMv);
     const start = `${this.#bits}0`; // frame_size_override_flag
     this.#bits = "0"; // render_and_frame_size_different
@@ -59,7 +61,8 @@ export class FrameHeaderDecoder {
     const value =
       count >= 6
         ? within(this.level(name), 0, 2 ** count - 1, name)
-        : range(count).reduce((node) => 2 * node + Number(this.coder.flag(`${name}/${node}`)), 1) - 2 ** count;
+        : range(count).reduce((node) => 2 * node + Number(this.coder.flag(`${name}/${node}`)), 1) -
+          2 ** count;
     this.#bits += bits(value, count);
     return value;
   }

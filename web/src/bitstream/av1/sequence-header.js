@@ -12,7 +12,8 @@ export function parseSequenceHeader(payload) {
   check(read(3) === 0, "an AV1 stream is not of profile 0");
   read(1); // still_picture
   const reduced = read(1);
-  if (reduced) read(5); // seq_level_idx
+  if (reduced)
+    read(5); // seq_level_idx
   else skipOperatingPoint(read);
   const [widthBits, heightBits] = [read(4) + 1, read(4) + 1];
   const [width, height] = [read(widthBits) + 1, read(heightBits) + 1];

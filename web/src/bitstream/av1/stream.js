@@ -2,6 +2,7 @@
 import { check } from "../../support/errors.js";
 import { FRAME_TYPE, OBU, splitObus } from "./obu.js";
 import { parseSequenceHeader } from "./sequence-header.js";
+
 /** @import { Size } from "../header.js" */
 
 /**

@@ -2,6 +2,7 @@
 import { check, within } from "../../support/errors.js";
 import { bitLength, clamp, floorDivide, isqrt } from "../../support/numbers.js";
 import { cross, minus, ZERO } from "./vectors.js";
+
 /** @import { RangeDecoder } from "../entropy.js" */
 /** @import { Gate } from "./front.js" */
 /** @import { Vector } from "./vectors.js" */
@@ -111,7 +112,9 @@ function expectedTip(points, gate, reach, level) {
     minus(points[gate.behind], end),
     minus(points[before.start], points[gate.start]),
     minus(points[after.behind], end),
-    ...[gate, after].map(({ normal, heading }) => cross(normal, heading).map((part) => (part * reach) >> 24n)),
+    ...[gate, after].map(({ normal, heading }) =>
+      cross(normal, heading).map((part) => (part * reach) >> 24n),
+    ),
   ];
   const mean = AXES.map((i) => guides.reduce((total, g, n) => total + MEAN_SHARES[n] * g[i], 256n * end[i]));
   const bits = bitLength(Math.max(2 ** level, ...guides.flat().map((part) => Math.abs(Number(part)))));

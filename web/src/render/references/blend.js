@@ -11,7 +11,11 @@ import { clamp } from "../../support/numbers.js";
 /** The second parent's share of a blend, out of 64. @type {(number: number, picture: Picture) => number} */
 export function blendShare(number, { layer, parents: [first, second], blend }) {
   const gap = second - first;
-  return clamp((layer === 0 ? 32 : Math.floor((64 * (number - first) + (gap >> 1)) / gap)) + 4 * blend, 0, 64);
+  return clamp(
+    (layer === 0 ? 32 : Math.floor((64 * (number - first) + (gap >> 1)) / gap)) + 4 * blend,
+    0,
+    64,
+  );
 }
 
 /** @type {(workspace: Workspace, moved: Planes[], motions: Motion[], share: number, result: Planes) => void} */
@@ -42,7 +46,9 @@ const blendLuma = kernel((first, second, result, firstSees, secondSees, share, w
       const [at, block] = [row.add(x), blockRow.add(x.shr(1))];
       const weight = weights(firstSees.add(block), secondSees.add(block), shares);
       const [old, fresh] = [first, second].map((plane) => load.i32x4(plane.add(at)).as("i16x8"));
-      const [even, odd] = [0, 8].map((bits) => mixed(old.shr(bits).and(255), fresh.shr(bits).and(255), weight));
+      const [even, odd] = [0, 8].map((bits) =>
+        mixed(old.shr(bits).and(255), fresh.shr(bits).and(255), weight),
+      );
       store.vector(result.add(at), even.or(odd.shl(8)));
     });
   });

@@ -1,6 +1,6 @@
 // bitstream_spec/references.md, "A picture's view". A block is 2 × 2 pixels.
 import { rasterize } from "../raster.js";
-/** @import { LayeredShot } from "../../bitstream/layered-shot.js" */
+/** @import { LayeredShot } from "../../bitstream/shots.js" */
 /** @import { Workspace } from "../../simd/workspace.js" */
 /** @import { Camera } from "../camera.js" */
 /** @import { Model } from "../model.js" */
@@ -23,7 +23,8 @@ export class BlockViewer {
     this.dilation = dilation;
     this.ratio = 1 + 3 * mapping.depthTolerance;
     this.ownLeaders = new Int32Array(width * height);
-    for (let y = 0; y < height; y++) for (let x = 0; x < width; x++) this.ownLeaders[y * width + x] = (y << 16) | x;
+    for (let y = 0; y < height; y++)
+      for (let x = 0; x < width; x++) this.ownLeaders[y * width + x] = (y << 16) | x;
     this.old = { inverseDepth: new Float32Array(width * height), leader: new Int32Array(width * height) };
   }
 

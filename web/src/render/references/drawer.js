@@ -9,7 +9,8 @@ import { BlockViewer } from "./block-view.js";
 import { ReferenceFilter } from "./filter.js";
 import { findMotion } from "./motion.js";
 import { moveParent } from "./move.js";
-/** @import { LayeredShot } from "../../bitstream/layered-shot.js" */
+
+/** @import { LayeredShot } from "../../bitstream/shots.js" */
 /** @import { Picture } from "../../bitstream/layers.js" */
 /** @import { Model } from "../model.js" */
 /** @import { Planes } from "../planes.js" */
@@ -34,7 +35,9 @@ export class ReferenceDrawer {
     this.#views = new RecentCache(clamp(Math.floor(CACHE_BYTES / viewBytes), 3, 8));
     this.#doubled = new RecentCache(clamp(Math.floor(CACHE_BYTES / pictureBytes), 2, 4));
     const cached = this.#views.capacity * viewBytes + this.#doubled.capacity * pictureBytes;
-    const workspace = new Workspace(cached + 2 * pictureBytes + 4 * (size.width + size.height) + model.faces.byteLength);
+    const workspace = new Workspace(
+      cached + 2 * pictureBytes + 4 * (size.width + size.height) + model.faces.byteLength,
+    );
 
     this.workspace = workspace;
     this.cameras = pictureFrames.map((frame) => model.cameras[frame]);
@@ -66,7 +69,8 @@ export class ReferenceDrawer {
       const doubled = this.#doubled.get(parent, (spare) => this.doubler.double(parents[index], spare));
       moveParent(workspace, doubled, motions[index], moved[index]);
     }
-    if (moved !== references) blendParents(workspace, moved, motions, blendShare(number, picture), references[0]);
+    if (moved !== references)
+      blendParents(workspace, moved, motions, blendShare(number, picture), references[0]);
     return picture.filters.map((filter, index) => {
       if (filter) this.filter.apply(references[index], filter);
       return references[index];

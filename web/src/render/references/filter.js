@@ -2,6 +2,7 @@
 import { kernel, repeat, valueFrom } from "../../simd/assembler.js";
 import { dotPairs, interleave, load, splat, store, toBytes, toShorts } from "../../simd/instructions.js";
 import { clamp, sum } from "../../support/numbers.js";
+
 /** @import { Size } from "../../bitstream/header.js" */
 /** @import { Filter } from "../../bitstream/layers.js" */
 /** @import { Workspace } from "../../simd/workspace.js" */
@@ -9,7 +10,14 @@ import { clamp, sum } from "../../support/numbers.js";
 
 const REACH = 2;
 /** Down and right to one of the two samples that each tap weighs. */
-const TAPS = [[0, 1], [1, 0], [1, 1], [1, -1], [0, 2], [2, 0]];
+const TAPS = [
+  [0, 1],
+  [1, 0],
+  [1, 1],
+  [1, -1],
+  [0, 2],
+  [2, 0],
+];
 
 export class ReferenceFilter {
   /**
@@ -69,9 +77,14 @@ const filterLuma = kernel((padded, result, width, height, taps, gainAcross, gain
     const rowGain = splat("i32x4", load.i32(gainDown.add(y.shl(2))));
     repeat(width, 8, (x) => {
       const at = source.add(x);
-      const [own, sums] = [load.u8x8(at), steps.map((step) => load.u8x8(at.add(step)).add(load.u8x8(at.sub(step))))];
+      const [own, sums] = [
+        load.u8x8(at),
+        steps.map((step) => load.u8x8(at.add(step)).add(load.u8x8(at.sub(step)))),
+      ];
       const [low, high] = [0, 1].map((half) => {
-        const products = tapPairs.map((pair, n) => dotPairs(interleave(sums[2 * n], sums[2 * n + 1], half), pair));
+        const products = tapPairs.map((pair, n) =>
+          dotPairs(interleave(sums[2 * n], sums[2 * n + 1], half), pair),
+        );
         const value = interleave(own, valueFrom(0, "i16x8"), half).as("i32x4");
         const gain = load.i32x4(gainAcross.add(x.shl(2)), 16 * half).add(rowGain);
         const blur = products.reduce((total, product) => total.add(product)).shl(8);

@@ -1,6 +1,17 @@
 // bitstream_spec/references.md, "Motion": `block_motion`.
 import { branch, kernel, repeat, valueFrom } from "../../simd/assembler.js";
-import { floatFromBits, floor, lane, least, load, pair, select, splat, store, toFloat } from "../../simd/instructions.js";
+import {
+  floatFromBits,
+  floor,
+  lane,
+  least,
+  load,
+  pair,
+  select,
+  splat,
+  store,
+  toFloat,
+} from "../../simd/instructions.js";
 /** @import { Value } from "../../simd/assembler.js" */
 /** @import { Workspace } from "../../simd/workspace.js" */
 /** @import { BlockView } from "./block-view.js" */
@@ -20,37 +31,56 @@ import { floatFromBits, floor, lane, least, load, pair, select, splat, store, to
  */
 export function findMotion(workspace, faces, view, parent, depthTolerance, { vectors, sees }) {
   const own = [view.width, view.height, view.leader, view.face, view.weights];
-  workspace.run(blockMotion, faces, ...own, parent.pixels, parent.inverseDepth, vectors, sees, 1 - depthTolerance);
+  workspace.run(
+    blockMotion,
+    faces,
+    ...own,
+    parent.pixels,
+    parent.inverseDepth,
+    vectors,
+    sees,
+    1 - depthTolerance,
+  );
 }
 
-const blockMotion = kernel((faces, width, height, leaders, faceAt, weights, pixels, depths, vectors, sees, share) => {
-  const most = toFloat(pair(width, height));
-  const lowest = most.mul(-1);
-  repeat(height, 1, (y) => {
-    const row = y.mul(width);
-    repeat(width, 1, (x) => {
-      const block = row.add(x);
-      /** @type {(vector: Value, isSeen: Value) => void} */
-      const settle = (vector, isSeen) => {
-        store.half(vectors.add(block.shl(3)), vector);
-        store.u8(sees.add(block), isSeen);
-      };
-      const stayPut = (/** @type {number} */ isSeen) => () => settle(valueFrom(0, "i32x4"), valueFrom(isSeen, "i32"));
-      const [i, j] = [0, 2].map((offset) => load.u16(leaders.add(block.shl(2)), offset));
-      const face = load.i32(faceAt.add(j.mul(width).add(i).shl(2)));
-      branch(face.less(0), stayPut(1), () => {
-        const { place, depth, inverseDepth } = inParent(faces.add(face.mul(6)), weights.add(face.mul(72)), pixels, i, j);
-        const follow = () => {
-          const blocks = place.div(splat("f64x2", depth)).sub(toFloat(pair(i, j)));
-          const vector = floor(lowest.max(blocks).min(most).mul(128).add(0.5));
-          const [u, v] = [x, y].map((own, axis) => own.shl(7).add(lane(vector, axis)));
-          settle(vector, inverseDepth.atLeast(farthest(depths, width, height, u, v).mul(share).mul(depth)));
+const blockMotion = kernel(
+  (faces, width, height, leaders, faceAt, weights, pixels, depths, vectors, sees, share) => {
+    const most = toFloat(pair(width, height));
+    const lowest = most.mul(-1);
+    repeat(height, 1, (y) => {
+      const row = y.mul(width);
+      repeat(width, 1, (x) => {
+        const block = row.add(x);
+        /** @type {(vector: Value, isSeen: Value) => void} */
+        const settle = (vector, isSeen) => {
+          store.half(vectors.add(block.shl(3)), vector);
+          store.u8(sees.add(block), isSeen);
         };
-        branch(valueFrom(0, "f64").less(depth), follow, stayPut(0));
+        const stayPut = (/** @type {number} */ isSeen) => () =>
+          settle(valueFrom(0, "i32x4"), valueFrom(isSeen, "i32"));
+        const [i, j] = [0, 2].map((offset) => load.u16(leaders.add(block.shl(2)), offset));
+        const face = load.i32(faceAt.add(j.mul(width).add(i).shl(2)));
+        branch(face.less(0), stayPut(1), () => {
+          const { place, depth, inverseDepth } = inParent(
+            faces.add(face.mul(6)),
+            weights.add(face.mul(72)),
+            pixels,
+            i,
+            j,
+          );
+          const follow = () => {
+            const blocks = place.div(splat("f64x2", depth)).sub(toFloat(pair(i, j)));
+            const vector = floor(lowest.max(blocks).min(most).mul(128).add(0.5));
+            const [u, v] = [x, y].map((own, axis) => own.shl(7).add(lane(vector, axis)));
+            settle(vector, inverseDepth.atLeast(farthest(depths, width, height, u, v).mul(share).mul(depth)));
+          };
+          branch(valueFrom(0, "f64").less(depth), follow, stayPut(0));
+        });
       });
     });
-  });
-}, "f64");
+  },
+  "f64",
+);
 
 /**
  * Where the point of a face that the block (i, j) shows lies in the parent. All three results share one scale.
@@ -65,7 +95,9 @@ function inParent(corners, weights, pixels, i, j) {
     const point = pixels.add(load.u16(corners, 2 * corner).mul(24));
     return [splat("f64x2", weight).mul(load.f64x2(point)), weight.mul(load.f64(point, 16)), weight];
   });
-  const [place, depth, inverseDepth] = terms.reduce((sums, next) => sums.map((sum, index) => sum.add(next[index])));
+  const [place, depth, inverseDepth] = terms.reduce((sums, next) =>
+    sums.map((sum, index) => sum.add(next[index])),
+  );
   return { place, depth, inverseDepth };
 }
 
@@ -74,7 +106,10 @@ function inParent(corners, weights, pixels, i, j) {
  * @type {(depths: Value, width: Value, height: Value, u: Value, v: Value) => Value}
  */
 function farthest(depths, width, height, u, v) {
-  const isInside = u.add(64).below(width.shl(7)).and(v.add(64).below(height.shl(7)));
+  const isInside = u
+    .add(64)
+    .below(width.shl(7))
+    .and(v.add(64).below(height.shl(7)));
   const [left, top] = [u, v].map((place) => select(isInside.and(place.atLeast(0)), place.shr(7), 0));
   const columns = [left, least(left.add(1), width.sub(1))];
   const rows = [top, least(top.add(1), height.sub(1))].map((row) => row.mul(width));

@@ -1,6 +1,16 @@
 // bitstream_spec/references.md, "Motion": `moved_parent`.
 import { branch, kernel, repeat } from "../../simd/assembler.js";
-import { clampFromZero, dotPairs, gather, load, shuffle, splat, store, toBytes, toShorts } from "../../simd/instructions.js";
+import {
+  clampFromZero,
+  dotPairs,
+  gather,
+  load,
+  shuffle,
+  splat,
+  store,
+  toBytes,
+  toShorts,
+} from "../../simd/instructions.js";
 /** @import { Value } from "../../simd/assembler.js" */
 /** @import { Workspace } from "../../simd/workspace.js" */
 /** @import { Planes } from "../planes.js" */
@@ -26,12 +36,25 @@ const moveBlocks = kernel((vectors, width, height, sourceY, sourceU, sourceV, re
       /** @type {(u: Value, v: Value) => void} */
       const moveChroma = (u, v) => {
         const corners = [sourceU, sourceV].map((source) => corner(source, width, u, v));
-        const samples = bilinear(gather(2, corners.flatMap((upper) => [upper, upper.add(width)])), u, v);
-        for (const [index, result] of [resultU, resultV].entries()) store.lane8(result.add(block), samples, index);
+        const samples = bilinear(
+          gather(
+            2,
+            corners.flatMap((upper) => [upper, upper.add(width)]),
+          ),
+          u,
+          v,
+        );
+        for (const [index, result] of [resultU, resultV].entries())
+          store.lane8(result.add(block), samples, index);
       };
       const whole = () => {
         const upper = corner(sourceY, stride, u, v);
-        const rows = gather(4, [upper, upper.add(stride), upper.add(stride.shl(1)), upper.add(stride.mul(3))]);
+        const rows = gather(4, [
+          upper,
+          upper.add(stride),
+          upper.add(stride.shl(1)),
+          upper.add(stride.mul(3)),
+        ]);
         const samples = bilinear(shuffle(rows, rows, SQUARES), u, v);
         for (const [index, target] of [luma, luma.add(width)].entries()) store.lane16(target, samples, index);
         moveChroma(u.shr(1), v.shr(1));
@@ -40,9 +63,18 @@ const moveBlocks = kernel((vectors, width, height, sourceY, sourceU, sourceV, re
       const byPixel = () => {
         const us = [0, 64].map((step) => clampFromZero(u.add(step), lastU));
         const vs = [0, 64].map((step) => clampFromZero(v.add(step), lastV));
-        for (const [j, i] of [[0, 0], [0, 1], [1, 0], [1, 1]]) {
+        for (const [j, i] of [
+          [0, 0],
+          [0, 1],
+          [1, 0],
+          [1, 1],
+        ]) {
           const upper = corner(sourceY, stride, us[i], vs[j]);
-          store.lane8(luma.add(width.mul(j)).add(i), bilinear(gather(2, [upper, upper.add(stride)]), us[i], vs[j]), 0);
+          store.lane8(
+            luma.add(width.mul(j)).add(i),
+            bilinear(gather(2, [upper, upper.add(stride)]), us[i], vs[j]),
+            0,
+          );
         }
         moveChroma(us[0].shr(1), vs[0].shr(1));
       };
