@@ -9,7 +9,7 @@ NEWEST_PYTHON ?= 3.15
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 
-.PHONY: demo test test-all test-lowest test-newest wheels lint speed
+.PHONY: demo test test-all test-lowest test-newest wheels lint lint-web speed
 
 demo: $(VENV)/installed
 	$(BIN)/meshreel demo -y -o out
@@ -31,18 +31,21 @@ define test-apart
 $(BIN)/uv venv --quiet --clear --python $(2) $(1)
 $(BIN)/uv pip install --quiet --python $(1) --resolution $(3) --only-binary :all: --no-binary pyopengl \
 	--no-binary meshreel --editable '.[bench,cluster]'
-$(BIN)/uv pip install --quiet --python $(1) hypothesis pytest pytest-xdist selenium
+$(BIN)/uv pip install --quiet --python $(1) hatchling hypothesis pytest pytest-xdist selenium
 $(1)/bin/pytest $(PYTEST_FLAGS)
 endef
 
 wheels: $(VENV)/installed-dev
 	$(BIN)/python .ci/wheels.py
 
-lint: $(VENV)/installed-dev
+lint: $(VENV)/installed-dev lint-web
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+lint-web: web/node_modules/installed
+	npm run --silent --prefix web lint
 
 # Takes hours. FOOTAGE is a folder that holds the clips of docs/results.md.
 speed: $(VENV)/installed-dev
@@ -53,6 +56,10 @@ speed: $(VENV)/installed-dev
 	$(BIN)/python -m benchmarks.speed seek "$(FOOTAGE)/toys_orbit.mp4"
 	$(BIN)/python -m benchmarks.speed length "$(FOOTAGE)/toys_orbit.mp4" 700 7000 --mode model
 	$(BIN)/python -m benchmarks.speed size "$(FOOTAGE)/colosseum_drone.mp4" 1080p 4K
+
+web/node_modules/installed: web/package.json
+	npm install --prefix web --no-package-lock --no-audit --no-fund --silent
+	@touch $@
 
 $(BIN)/pip:
 	@test -n "$(PYTHON)" || { echo "meshreel needs Python 3.11 or later: set PYTHON to one" >&2; exit 1; }

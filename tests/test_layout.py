@@ -16,7 +16,11 @@ def is_own_file(path):
 
 
 def test_no_folder_of_code_is_a_heap():
-    files = [file for top in ("codec", "core", "samples", "benchmarks", "tests") for file in files_under(top)]
+    files = [
+        file
+        for top in ("codec", "core", "samples", "benchmarks", "tests", "web")
+        for file in files_under(top)
+    ]
     counts = Counter(file.parent for file in files)
     assert {folder: count for folder, count in counts.items() if count > MOST_FILES} == {}
 

@@ -36,7 +36,7 @@ def source_frame(index):
 
 
 @cache
-def true_mesh():
+def true_mesh(clip=CLIP):
     corners = []
     for (box, (low, high)), axis, side in itertools.product(enumerate(BOXES), range(3), range(2)):
         across, up = FACE_AXES[axis]
@@ -48,18 +48,18 @@ def true_mesh():
         triangles = np.stack([a, b, c, a, c, d], axis=2).reshape(-1, 3, 3)
         points_up_axis = np.cross(b - a, c - a)[0, 0, axis] > 0
         corners.append(triangles if points_up_axis == ((side == 1) != (box == ROOM)) else triangles[:, ::-1])
-    first = CLIP.camera_from_world(0)
+    first = clip.camera_from_world(0)
     points = (np.concatenate(corners).reshape(-1, 3) @ first[:, :3].T + first[:, 3]) * SCALE
     lattice, faces = np.unique(np.rint(points / STEP).astype(np.int32), axis=0, return_inverse=True)
     return Mesh(lattice, STEP, faces.reshape(-1, 3).astype(np.int32), float(np.float32(DOME_DISTANCE)))
 
 
 @cache
-def true_path():
-    world_from_first = np.linalg.inv(np.vstack([CLIP.camera_from_world(0), [0, 0, 0, 1]]))
-    pose, codes = np.eye(3, 4), np.zeros((CLIP.frames, COLUMNS), np.int32)
+def true_path(clip=CLIP):
+    world_from_first = np.linalg.inv(np.vstack([clip.camera_from_world(0), [0, 0, 0, 1]]))
+    pose, codes = np.eye(3, 4), np.zeros((clip.frames, COLUMNS), np.int32)
     for frame, row in enumerate(codes):
-        wanted = CLIP.camera_from_world(frame) @ world_from_first * [1, 1, 1, SCALE]
+        wanted = clip.camera_from_world(frame) @ world_from_first * [1, 1, 1, SCALE]
         turn = wanted[:, :3] @ pose[:, :3].T
         row[:3] = np.rint(2 * (turn - turn.T)[[2, 0, 1], [1, 2, 0]] / (1 + np.trace(turn)) / STEP)
         row[3:6] = np.rint((wanted - moved(pose, row * STEP, 1.0))[:, 3] / STEP)

@@ -26,7 +26,7 @@ jobs:
           python-version: "3.13"
       - if: runner.os == 'Linux'
         run: sudo apt-get update -qq && sudo apt-get install -y -qq libegl1 libgl1-mesa-dri libosmesa6 xvfb xdotool
-      - run: python -m pip install --editable ".[bench,cluster]" hypothesis pytest pytest-xdist selenium
+      - run: python -m pip install --editable ".[bench,cluster]" hatchling hypothesis pytest pytest-xdist selenium
       - run: python -m pytest --numprocesses auto --dist loadfile
 
   checks:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from meshreel.encoder.report import EncodeReport
     from meshreel.metrics.comparison import Comparison
     from meshreel.tools.compare import compare
+    from meshreel.tools.publish.to_folder import PublishReport, publish
     from meshreel.viewing.exporter.to_file import ExportReport, export
 
 __all__ = [
@@ -33,12 +34,14 @@ __all__ = [
     "MeshreelError",
     "NoModelError",
     "OutputError",
+    "PublishReport",
     "RateError",
     "compare",
     "decode",
     "encode",
     "export",
     "open",
+    "publish",
 ]
 
 # Imported on first use, so that `--help` starts at once and decoding never loads the analysis.
@@ -50,6 +53,7 @@ _HOMES = {
     "decoder.report": ("DecodeReport",),
     "viewing.exporter.to_file": ("export", "ExportReport"),
     "tools.compare": ("compare",),
+    "tools.publish.to_folder": ("publish", "PublishReport"),
     "metrics.comparison": ("Comparison",),
 }
 

@@ -5,7 +5,7 @@ import shutil
 import pytest
 from made_scenes import CONFORMANCE, conformance
 
-from bitstream_spec import regenerate
+from bitstream_spec import regenerate, stages
 from meshreel.bitstream import read_reel
 from meshreel.decoder.textures import texture_pictures
 from meshreel.support.threads import limited_threads
@@ -41,6 +41,10 @@ def test_regenerating_leaves_a_released_version_alone(tmp_path, monkeypatch):
 def test_stream_decodes_to_its_hash(name, threads):
     with limited_threads(threads):
         assert regenerate.frames_hash((CONFORMANCE / name).read_bytes()) == HASHES[name]
+
+
+def test_the_vectors_for_each_stage_are_what_this_decoder_gives():
+    assert stages.LISTING.read_text() == stages.listing()
 
 
 def test_residuals_run_into_both_clamps():

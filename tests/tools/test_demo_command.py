@@ -8,7 +8,8 @@ import trimesh
 
 import meshreel
 from meshreel.cli import run
-from meshreel.tools.demo import FILES, FOLDER
+from meshreel.tools.demo import FILES, FOLDER, SITE
+from meshreel.tools.publish import dav1d
 
 
 def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tmp_path, monkeypatch, capsys):
@@ -17,6 +18,7 @@ def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tm
     monkeypatch.setattr(
         "meshreel.tools.demo.encode", lambda _, reel, **__: shutil.copy(encoded_cube.reel, reel)
     )
+    monkeypatch.setattr(dav1d, "find_dav1d", lambda: dav1d.Dav1d(b"stands for dav1d", b""))
     monkeypatch.chdir(tmp_path)
     Path(FOLDER).mkdir()
     assert run(["demo"]) == 0
@@ -25,6 +27,8 @@ def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tm
     assert all(str(path) in printed for path in paths)
     assert not any(Path(FOLDER).iterdir())
     assert "generated" in printed
+    assert str(reel.parent / SITE / "index.html") in printed
+    assert (reel.parent / SITE / reel.name).read_bytes() == reel.read_bytes()
 
     figures = encoded_cube.report
     assert f"{figures.psnr:.2f} dB" in printed

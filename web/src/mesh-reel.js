@@ -2,5 +2,3 @@
 import { MeshReelElement } from "./element/mesh-reel-element.js";
 
 if (!customElements.get("mesh-reel")) customElements.define("mesh-reel", MeshReelElement);
-
-export { MeshReelElement };

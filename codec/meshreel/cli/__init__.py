@@ -22,6 +22,7 @@ COMMANDS = (
     "compare",
     "play",
     "export",
+    "publish",
     "demo",
     "verify",
     "bench",

@@ -31,6 +31,8 @@ def demo(folder: str | None, overwrite: bool, threads: int | None, quiet: bool) 
 
     with Console(quiet) as console, library_threads(threads):
         result = run_demo(Path(folder) if folder else None, overwrite, console.progress)
+        console.notices(result.site.notices)
+    site = Path(result.site.page).parent
     figures = result.figures
     rows = [
         ("clip", f"{figures.frames} frames around a Rubik's cube: generated, not real footage"),
@@ -40,6 +42,11 @@ def demo(folder: str | None, overwrite: bool, threads: int | None, quiet: bool) 
         ("side by side", f"{shown(result.video)} (source left, decoded right)"),
         ("3-D model", shown(result.model)),
         ("report", shown(result.report)),
+        ("web page", shown(result.site.page)),
+        (
+            "turn it in a browser",
+            shlex.join([_program(), "publish", shown(result.reel), "-o", shown(site), "-y", "--serve"]),
+        ),
         ("fly around it", shlex.join([_program(), "play", shown(result.reel)])),
     ]
     click.echo(table(rows, "<<"))

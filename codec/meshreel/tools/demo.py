@@ -16,11 +16,13 @@ from meshreel.scene.video import Frame, Picture, Size
 from meshreel.support.files import check_output, writing
 from meshreel.support.progress import Progress, reported
 from meshreel.tools.compare import Comparison, compare
+from meshreel.tools.publish.to_folder import PublishReport, publish
 from meshreel.viewing.exporter.to_file import export
 from meshreel_samples import DEMO_CLIP
 
 FOLDER = "meshreel-demo"
 FILES = ("cube.reel", "side_by_side.mp4", "cube.glb", "report.html")
+SITE, TITLE = "site", "A generated cube"
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Demo:
     video: Path
     model: Path
     report: Path
+    site: PublishReport
     figures: Comparison
 
 
@@ -46,7 +49,9 @@ def run_demo(folder: Path | None, overwrite: bool, progress: Progress) -> Demo:
     progress("exporting", 0, 0)
     export(reel, model, overwrite=overwrite)
     figures = compare(DEMO_CLIP, reel, report=report, overwrite=overwrite, progress=progress)
-    return Demo(DEMO_CLIP, reel, video, model, report, figures)
+    progress("publishing", 0, 0)
+    site = publish(reel, folder / SITE, title=TITLE, overwrite=overwrite)
+    return Demo(DEMO_CLIP, reel, video, model, report, site, figures)
 
 
 def _free_folder() -> Path:

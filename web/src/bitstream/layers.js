@@ -23,7 +23,7 @@ import { Fields } from "./fields.js";
  * @property {number} layer
  * @property {number[]} parents
  * @property {number} blend
- * @property {(Filter?)[]} filters One for each reference
+ * @property {(Filter | null)[]} filters One for each reference
  * @property {CodedFrame?} frame Without one, the picture is its first reference
  */
 

@@ -75,7 +75,12 @@ export class Dav1d {
     const address = malloc(obus.length);
     this.#heap().set(obus, address);
     this.#shown = null;
-    decode(address, obus.length);
+    try {
+      decode(address, obus.length);
+    } catch (error) {
+      if (!(error instanceof WebAssembly.RuntimeError)) throw error;
+      this.#shown = null;
+    }
     free(address);
     check(this.#shown, "an AV1 frame does not decode");
     return /** @type {FrameBuffer} */ (this.#shown);

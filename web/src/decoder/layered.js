@@ -12,7 +12,6 @@ import { SlotDecoder } from "./slots.js";
 
 /** The frames of a layered shot, whose pictures are AV1 frames with references drawn through the mesh. */
 export class LayeredDecoder {
-  #pictures;
   #references;
   #slots;
   #stretched;
@@ -27,7 +26,7 @@ export class LayeredDecoder {
   constructor(module, shot, model) {
     this.shot = shot;
     this.model = model;
-    this.#pictures = new PictureStore(
+    this.pictures = new PictureStore(
       shot.pictureSize,
       (number) => this.#stored(number).parents,
       (number, parents) => this.#decode(number, parents),
@@ -41,8 +40,8 @@ export class LayeredDecoder {
   frame(frame) {
     const { shot, model } = this;
     const { earlier } = picturesAround(frame, shot.mapping.pictureFrames);
-    if (shot.mapping.pictureFrames[earlier] === frame) return this.#stretched(this.#pictures.get(earlier));
-    this.#drawer ??= new FrameDrawer(model, shot, this.#pictures);
+    if (shot.mapping.pictureFrames[earlier] === frame) return this.#stretched(this.pictures.get(earlier));
+    this.#drawer ??= new FrameDrawer(model, shot, this.pictures);
     return this.#drawer.frame(frame);
   }
 

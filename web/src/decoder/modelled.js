@@ -20,9 +20,10 @@ export class ModelledDecoder {
   constructor(module, shot, model) {
     this.module = module;
     this.shot = shot;
+    this.model = model;
     const parentsOf = (/** @type {number} */ number) => shot.pictures[number].parents;
-    const pictures = new PictureStore(shot.pictureSize, parentsOf, (number) => this.#picture(number));
-    this.#drawer = new FrameDrawer(model, shot, pictures);
+    this.pictures = new PictureStore(shot.pictureSize, parentsOf, (number) => this.#picture(number));
+    this.#drawer = new FrameDrawer(model, shot, this.pictures);
   }
 
   /** @param {number} frame */

@@ -8,7 +8,7 @@ import { LayeredDecoder } from "./layered.js";
 import { ModelledDecoder } from "./modelled.js";
 import { StreamDecoder } from "./stream.js";
 /** @import { Alpha } from "../bitstream/alpha.js" */
-/** @import { Header } from "../bitstream/header.js" */
+/** @import { Header, Size } from "../bitstream/header.js" */
 /** @import { ShotWithAlpha } from "../bitstream/reel.js" */
 /** @import { Shot } from "../bitstream/shots.js" */
 /** @import { Model } from "../render/model.js" */
@@ -43,26 +43,28 @@ export class ReelDecoder {
     const index = countUpTo(this.header.shotStarts, frame) - 1;
     const [{ colour, alpha, model }, own] = [this.shots[index], frame - this.header.shotStarts[index]];
     const shots = alpha ? [colour, alpha.shot] : [colour];
-    const decoders = this.#decoders.get(index, () => shots.map((shot) => this.#open(shot, model, dav1d)));
+    const decoders = this.#decoders.get(index, () =>
+      shots.map((shot) => shotDecoder(shot, model, this.header.evenSize, dav1d)),
+    );
     const [drawn, coverage] = decoders.map((decoder) => decoder.frame(own));
     return {
       planes: model ? postprocessed(drawn, model.cameras[own]) : copyPlanes(drawn),
       alpha: alpha && { data: alphaFromLuma(coverage[0], alpha), matte: alpha.matte },
     };
   }
+}
 
-  /** @type {(shot: Shot, model: Model?, dav1d: WebAssembly.Module) => ShotDecoder} */
-  #open(shot, model, dav1d) {
-    if (shot.kind !== "plain") {
-      const own = { .../** @type {Model} */ (model), borders: shot.mapping.borders }; // the alpha has its own
-      return shot.kind === "layered"
-        ? new LayeredDecoder(dav1d, shot, own)
-        : new ModelledDecoder(dav1d, shot, own);
-    }
-    const stream = new StreamDecoder(dav1d, shot.stream, shot.pictureSize);
-    const stretched = stretcher(shot.pictureSize, this.header.evenSize);
-    return { frame: (frame) => stretched(stream.picture(frame)) };
+/** @type {(shot: Shot, model: Model?, size: Size, dav1d: WebAssembly.Module) => ShotDecoder} */
+export function shotDecoder(shot, model, size, dav1d) {
+  if (shot.kind !== "plain") {
+    const own = { .../** @type {Model} */ (model), borders: shot.mapping.borders }; // the alpha has its own
+    return shot.kind === "layered"
+      ? new LayeredDecoder(dav1d, shot, own)
+      : new ModelledDecoder(dav1d, shot, own);
   }
+  const stream = new StreamDecoder(dav1d, shot.stream, shot.pictureSize);
+  const stretched = stretcher(shot.pictureSize, size);
+  return { frame: (frame) => stretched(stream.picture(frame)) };
 }
 
 /** bitstream_spec/alpha.md, "Decoding". @type {(luma: Plane, alpha: Alpha) => Uint8Array} */

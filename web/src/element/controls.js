@@ -19,9 +19,10 @@ export class Controls {
    * @param {Steering} steering
    */
   constructor(shadow, steering) {
-    [this.bar, this.play, this.time, this.mute] = [".controls", ".play", ".time", ".mute"].map((name) =>
-      shadow.find(name),
-    );
+    this.bar = shadow.find(".controls");
+    this.play = shadow.find(".play");
+    this.time = shadow.find(".time");
+    this.mute = shadow.find(".mute");
     const seek = /** @type {HTMLInputElement} */ (shadow.find(".seek"));
     this.seek = seek;
     this.play.addEventListener("click", () => steering.togglePlay());

@@ -1,3 +1,4 @@
+import { DAV1D_URL } from "../beside.js";
 import { Player } from "../player/player.js";
 import { Announcer } from "./announcer.js";
 import { Face } from "./face.js";
@@ -5,7 +6,6 @@ import { adoptEarlyProperties, reflectAttributes } from "./reflect.js";
 
 const TEXTS = ["src", "alt", "poster", "loading", "decoder"];
 const FLAGS = ["controls", "autoplay", "loop", "orbit"];
-const DAV1D_BESIDE = new URL("../dav1d.wasm", import.meta.url).href;
 /** An element this near the window loads. One that is further away frees its frames. */
 const NEARBY = "25%";
 /** So that scrolling to and fro does not start the decoding afresh each time. */
@@ -219,7 +219,7 @@ export class MeshReelElement extends HTMLElement {
     if (isNeeded && src && this.isConnected && !this.error) {
       clearTimeout(this.#doze);
       this.#doze = 0;
-      player.wake(src, this.getAttribute("decoder") || DAV1D_BESIDE);
+      player.wake(src, this.getAttribute("decoder") || DAV1D_URL.href);
     } else if (player.supply) {
       this.#doze ||= setTimeout(() => this.#player.sleep(), DOZE_MILLISECONDS);
     }

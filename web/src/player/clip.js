@@ -7,7 +7,7 @@ import { Timeline } from "./timeline.js";
 
 /** What the page knows of a file, without its frames. A position is a frame number that may be fractional. */
 export class Clip {
-  /** Of each shot that has arrived. A plain shot has none. @type {(Path?)[]} */
+  /** Of each shot that has arrived. A plain shot has none. @type {(Path | null)[]} */
   paths = [];
   /** @type {Uint8Array?} */
   sound = null;

@@ -1,14 +1,14 @@
+import { WORKER_URL } from "../beside.js";
 import { ReelError } from "../support/errors.js";
 
 /** @import { Report, Request } from "../decoder/messages.js" */
 /** @import { Download } from "./download.js" */
 
-const SCRIPT = new URL("../decoder/worker.js", import.meta.url);
 /** A worker must come from the page's own origin, but it may import from any. */
 const ENTRY =
-  SCRIPT.origin === location.origin
-    ? SCRIPT
-    : URL.createObjectURL(new Blob([`import ${JSON.stringify(SCRIPT)};`], { type: "text/javascript" }));
+  WORKER_URL.origin === location.origin
+    ? WORKER_URL
+    : URL.createObjectURL(new Blob([`import ${JSON.stringify(WORKER_URL)};`], { type: "text/javascript" }));
 
 /** One decoding worker, fed with a file, which decodes a frame at a time. */
 export class WorkerLink {

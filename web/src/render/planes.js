@@ -23,4 +23,4 @@ export function newPlanes({ width, height }, allocate = (length) => new Uint8Arr
 export const copyPlanes = (planes) => planes.map((plane) => ({ ...plane, data: plane.data.slice() }));
 
 /** @type {(value: number) => number} */
-export const toByte = (value) => (value < 0 ? 0 : value > 255 ? 255 : value);
+export const toByte = (value) => Math.min(Math.max(value, 0), 255);

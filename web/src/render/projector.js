@@ -1,5 +1,4 @@
 // bitstream_spec/rendering.md, "Where a picture lies".
-import { range } from "../support/numbers.js";
 import { project } from "./camera.js";
 import { NO_FACE, screenToPixels } from "./raster.js";
 
@@ -80,6 +79,9 @@ function windowed(values, { width, height }, first, last, pick) {
   return result;
 }
 
+/** In 64ths of a texel, within the picture, and 0 for NaN. @type {(place: number, side: number) => number} */
+const toPosition = (place, side) => (place > 0 ? f32(Math.min(place, side - 1) * 64 + 0.5) : 0);
+
 /** Finds the pixels of a raster in one picture, a row at a time. */
 export class Locator {
   /** Four linear functions of the pixel: u and v times the depth in the picture, that depth, and the inverse depth. */
@@ -100,7 +102,8 @@ export class Locator {
     this.backdropLines = [...flat, 0, 0, 1, 0, 0, 0];
     this.raster = raster;
     this.projector = projector;
-    [this.u, this.v] = range(2).map(() => new Int32Array(raster.width));
+    this.u = new Int32Array(raster.width);
+    this.v = new Int32Array(raster.width);
     this.sees = new Uint8Array(raster.width);
   }
 
@@ -140,8 +143,8 @@ export class Locator {
       const u = f32(f32(u0 + f32(f32(lines[0]) * (x - left))) / depth);
       const v = f32(f32(v0 + f32(f32(lines[3]) * (x - left))) / depth);
       let sees = u >= -0.5 && u <= size.width - 0.5 && v >= -0.5 && v <= size.height - 0.5;
-      this.u[x] = f32(Math.min(u > 0 ? u : 0, size.width - 1) * 64 + 0.5);
-      this.v[x] = f32(Math.min(v > 0 ? v : 0, size.height - 1) * 64 + 0.5);
+      this.u[x] = toPosition(u, size.width);
+      this.v[x] = toPosition(v, size.height);
       if (sees && nearest) {
         const inverseDepth = f32(inverse0 + f32(f32(lines[9]) * (x - left)));
         sees =

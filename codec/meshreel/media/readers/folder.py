@@ -33,7 +33,7 @@ class _Read(NamedTuple):
 
 
 def read_folder(folder: Path, spool: BinaryIO, max_size: int | None, progress: Progress | None) -> Clip:
-    files, notices = _picture_files(folder)
+    files, notices = picture_files(folder)
     with quiet_libraries():
         first = decode_still(_content(files[0]), shown(files[0]), max_size)
         framing, converter = first.framing(max_size), Converter(first.frame, first.profile, stills=True)
@@ -59,7 +59,7 @@ def read_folder(folder: Path, spool: BinaryIO, max_size: int | None, progress: P
     )
 
 
-def _picture_files(folder: Path) -> tuple[Sequence[Path], dict[str, None]]:
+def picture_files(folder: Path) -> tuple[Sequence[Path], dict[str, None]]:
     """Return the pictures in natural order, without hidden files and clutter, and a notice of any twins."""
     suffixes = HEIF_SUFFIXES | JPEG_SUFFIXES | OTHER_SUFFIXES
     with reading(folder):

@@ -12,7 +12,7 @@ export function* splitObus(bytes) {
   for (let start = 0, at = 0; start < bytes.length; start = at) {
     const type = bytes[at] >> 3;
     check(
-      (bytes[at++] & 6) === HAS_SIZE && Object.values(OBU).includes(type),
+      (bytes[at++] & 7) === HAS_SIZE && Object.values(OBU).includes(type),
       "an AV1 unit is of a barred kind",
     );
     let [size, digits] = [0, 0];

@@ -1,10 +1,10 @@
 // The decoding worker: it parses a file as its bytes come, and decodes the frames that it is asked for.
-import { readReel } from "../bitstream/reel.js";
-import { damaged, ReelError } from "../support/errors.js";
-import { ReelDecoder } from "./reel-decoder.js";
-import { frameTiers } from "./tiers.js";
+import { readReel } from "./bitstream/reel.js";
+import { ReelDecoder } from "./decoder/reel-decoder.js";
+import { frameTiers } from "./decoder/tiers.js";
+import { ReelError } from "./support/errors.js";
 
-/** @import { Report, Request } from "./messages.js" */
+/** @import { Report, Request } from "./decoder/messages.js" */
 
 /** @type {ReadableStreamDefaultController<Uint8Array>} */
 let input;
@@ -18,12 +18,9 @@ const send = (report, transfer = []) => postMessage(report, { transfer });
 
 /** @param {unknown} error */
 function fail(error) {
-  const known = error instanceof WebAssembly.RuntimeError ? damaged("an AV1 frame does not decode") : error;
-  if (!(known instanceof ReelError)) console.error(error);
-  send({
-    type: "error",
-    message: known instanceof ReelError ? known.message : `The file cannot be shown: ${error}`,
-  });
+  const isExpected = error instanceof ReelError;
+  if (!isExpected) console.error(error);
+  send({ type: "error", message: isExpected ? error.message : `The file cannot be shown: ${error}` });
 }
 
 /** @param {ReadableStream<Uint8Array>} stream */

@@ -1,0 +1,1 @@
+"""The figures of docs/web.md: `python -m benchmarks.web --help`."""
