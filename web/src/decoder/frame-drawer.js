@@ -67,8 +67,10 @@ export class FrameDrawer {
    */
   #draw(frame, size, earlier, later, weight) {
     // Making a picture may draw others, so both are made before either takes a texture's memory.
-    const planes = [earlier, later].map((picture) => this.pictures.get(picture));
-    const [first, second] = [this.#texture(earlier, planes[0]), this.#texture(later, planes[1])];
+    const numbers = [earlier, later];
+    const [first, second] = this.pictures.using(numbers, (both) =>
+      both.map((planes, index) => this.#texture(numbers[index], planes)),
+    );
     const raster = rasterize(this.model, this.model.cameras[frame], size);
     return { raster, ...blended(this.model.size, raster, first, second, weight) };
   }

@@ -4,10 +4,11 @@ import { FRAME_TYPE, OBU, wrapObu } from "../bitstream/av1/obu.js";
 import { newPlanes } from "../render/planes.js";
 import { concatenated, crc32 } from "../support/bytes.js";
 import { check } from "../support/errors.js";
+import { range } from "../support/numbers.js";
 import { Dav1d } from "./dav1d.js";
 
-/** @import { LayeredShot } from "../bitstream/shots.js" */
 /** @import { CodedFrame } from "../bitstream/layers.js" */
+/** @import { LayeredShot } from "../bitstream/shots.js" */
 /** @import { Planes } from "../render/planes.js" */
 /** @import { FrameBuffer } from "./dav1d.js" */
 
@@ -15,8 +16,12 @@ const [GOLDEN_SLOT, ALTREF_SLOT] = [6, 7];
 
 /** Decodes a layered shot's AV1 frames, in any order, from references that the caller has drawn. */
 export class SlotDecoder {
-  /** Each slot's buffer, and the picture whose probabilities it holds. @type {{buffer: FrameBuffer, number: number}[]} */
+  /**
+   * Each slot's buffer, and the picture whose probabilities it holds. Slots that share a buffer share an entry.
+   * @type {{buffer: FrameBuffer, number: number}[]}
+   */
   #slots = [];
+  #keyPicture = 0;
   #dav1d;
   #shot;
 
@@ -35,12 +40,12 @@ export class SlotDecoder {
    * @param {Planes[]} references None, one or three
    */
   decode(number, references) {
-    const buffer = references.length ? this.#interFrame(number, references) : this.#intraFrame(number);
+    const buffer = references.length ? this.#interFrame(number, references) : this.#intraFrame(number, 0);
     const result = this.#dav1d.read(buffer, newPlanes(this.#shot.pictureSize));
     const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     const frame = this.#frame(number);
     const matches = (frame.elder === null ? checksum : checksum & 255) === frame.checksum;
-    check(matches, `picture ${number} does not decode to its checksum`);
+    check(matches, `picture ${number + 1} does not decode to its checksum`);
     return result;
   }
 
@@ -49,34 +54,38 @@ export class SlotDecoder {
     return /** @type {CodedFrame} */ (this.#shot.layers.pictures.get(number)?.frame);
   }
 
-  /** @type {(number: number, slot: number, obus: Uint8Array) => FrameBuffer} */
-  #run(number, slot, obus) {
-    this.#slots[slot] = { buffer: this.#dav1d.decode(obus), number };
-    return this.#slots[slot].buffer;
+  /** @type {(number: number, written: number[], obus: Uint8Array) => FrameBuffer} */
+  #run(number, written, obus) {
+    const entry = { buffer: this.#dav1d.decode(obus), number };
+    for (const slot of written) this.#slots[slot] = entry;
+    return entry.buffer;
   }
 
-  /** @param {number} number */
-  #intraFrame(number) {
+  /** @type {(number: number, slot: number) => FrameBuffer} */
+  #intraFrame(number, slot) {
     const frame = this.#frame(number);
-    if (this.#slots.length) return this.#run(number, 0, frameObu(frame, FRAME_TYPE.intraOnly, 0));
-    // A key frame fills all slots with one buffer, and three references need three.
+    this.#keyPicture = number;
+    if (this.#slots.length) return this.#run(number, [slot], frameObu(frame, FRAME_TYPE.intraOnly, [slot]));
     const sequence = wrapObu(OBU.sequenceHeader, this.#shot.layers.sequence.payload);
-    const buffer = this.#run(number, 0, concatenated([sequence, frameObu(frame, FRAME_TYPE.key)]));
-    for (const slot of [GOLDEN_SLOT, ALTREF_SLOT])
-      this.#run(number, slot, frameObu(frame, FRAME_TYPE.intraOnly, slot));
-    return buffer;
+    return this.#run(number, range(8), concatenated([sequence, frameObu(frame, FRAME_TYPE.key)]));
   }
 
   /** @type {(number: number, references: Planes[]) => FrameBuffer} */
   #interFrame(number, references) {
-    const frame = this.#frame(number);
+    const [frame, held] = [this.#frame(number), this.#slots];
     const first = Math.max(frame.generation - 1, 0);
     // An elder that has been overwritten is decoded again. Its probabilities do not depend on its references.
-    if (frame.elder !== null && this.#slots[first]?.number !== frame.elder) this.#interFrame(frame.elder, []);
+    if (frame.elder !== null && held[first].number !== frame.elder) this.#interFrame(frame.elder, []);
     const slots = references.length === 3 ? [first, GOLDEN_SLOT, ALTREF_SLOT] : [first, first, first];
-    for (const [index, planes] of references.entries())
-      this.#dav1d.write(this.#slots[slots[index]].buffer, planes);
+    for (const [index, planes] of references.entries()) {
+      // A key frame fills all slots with one buffer, and three references need three.
+      const isShared = slots.slice(0, index).some((other) => held[other] === held[slots[index]]);
+      if (isShared) this.#intraFrame(this.#keyPicture, slots[index]);
+      this.#dav1d.write(held[slots[index]].buffer, planes);
+    }
+    // The base layer usually parts the slots in passing, which spares decoding its key picture thrice.
+    const written = [frame.generation, ...(held[GOLDEN_SLOT] === held[ALTREF_SLOT] ? [GOLDEN_SLOT] : [])];
     const read = [first, first, first, slots[1], first, first, slots[2]];
-    return this.#run(number, frame.generation, frameObu(frame, FRAME_TYPE.inter, frame.generation, read));
+    return this.#run(number, written, frameObu(frame, FRAME_TYPE.inter, written, read));
   }
 }

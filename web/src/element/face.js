@@ -42,7 +42,7 @@ export class Face {
     shadow.setAspect(this.#aspect(player));
     if (poster) setAttribute(shadow.poster, "src", poster);
     shadow.poster.hidden = hasPicture || !poster;
-    shadow.canvas.style.transform = viewport.transform;
+    Object.assign(shadow.canvas.style, viewport.style);
     shadow.stage.classList.toggle("is-turnable", hasPicture);
     shadow.stage.classList.toggle("is-zoomed", viewport.zoom > 1);
     shadow.progress.hidden = !supply || supply.isLoaded;

@@ -2,12 +2,11 @@ import { DAV1D_URL } from "../beside.js";
 import { Player } from "../player/player.js";
 import { Announcer } from "./announcer.js";
 import { Face } from "./face.js";
+import { Nearness } from "./nearness.js";
 import { adoptEarlyProperties, reflectAttributes } from "./reflect.js";
 
 const TEXTS = ["src", "alt", "poster", "loading", "decoder"];
 const FLAGS = ["controls", "autoplay", "loop", "orbit"];
-/** An element this near the window loads. One that is further away frees its frames. */
-const NEARBY = "25%";
 /** So that scrolling to and fro does not start the decoding afresh each time. */
 const DOZE_MILLISECONDS = 300;
 const REDUCED_MOTION = matchMedia("(prefers-reduced-motion: reduce)");
@@ -23,16 +22,9 @@ export class MeshReelElement extends HTMLElement {
   );
   #announcer = new Announcer(this);
   #player = this.#newPlayer();
-  #isNearby = false;
   #snapshots = 0;
   #doze = 0;
-  #watcher = new IntersectionObserver(
-    (entries) => {
-      this.#isNearby = entries[entries.length - 1].isIntersecting;
-      this.#refresh();
-    },
-    { rootMargin: NEARBY },
-  );
+  #nearness = new Nearness(this, () => this.#refresh());
 
   /** Fulfilled when the whole file is ready, and rejected if it cannot be shown. */
   get loaded() {
@@ -152,15 +144,14 @@ export class MeshReelElement extends HTMLElement {
 
   connectedCallback() {
     adoptEarlyProperties(this);
-    this.#watcher.observe(this);
+    this.#nearness.watch();
     this.#refresh();
   }
 
   disconnectedCallback() {
-    this.#watcher.disconnect();
     queueMicrotask(() => {
       if (this.isConnected) return; // it was only moved
-      this.#isNearby = false;
+      this.#nearness.stop();
       this.#player.close();
       this.#refresh();
     });
@@ -196,6 +187,7 @@ export class MeshReelElement extends HTMLElement {
 
   #startAfresh() {
     const { muted, volume } = this;
+    clearTimeout(this.#doze);
     this.#player.close();
     this.#announcer.abandon();
     [this.#player, this.#announcer] = [this.#newPlayer(), new Announcer(this)];
@@ -215,14 +207,15 @@ export class MeshReelElement extends HTMLElement {
     // As with a video, one that autoplays does so only in view, unless it can be heard.
     const isHeard = player.transport.sound.isPlayable && !this.muted;
     const isPlaying = player.transport.isPlaying && (isHeard || !this.hasAttribute("autoplay"));
-    const isNeeded = this.#isNearby || isEager || isPlaying || this.#snapshots > 0;
-    if (isNeeded && src && this.isConnected && !this.error) {
+    const { isInView, isNear } = this.#nearness;
+    if (!src || !this.isConnected || this.error) return;
+    if (isInView || (isNear && player.supply) || isEager || isPlaying || this.#snapshots > 0) {
       clearTimeout(this.#doze);
       this.#doze = 0;
       player.wake(src, this.getAttribute("decoder") || DAV1D_URL.href);
     } else if (player.supply) {
       this.#doze ||= setTimeout(() => this.#player.sleep(), DOZE_MILLISECONDS);
-    }
+    } else if (isNear) player.prefetch(src);
   }
 }
 

@@ -30,9 +30,11 @@ export class Viewport {
     };
   }
 
-  get transform() {
+  /** For the canvas, whatever its count of pixels. */
+  get style() {
     const [{ left, top, width, height }, { frame }] = [this.rectangle, this];
-    return `translate(${left}px, ${top}px) scale(${width / frame.width}, ${height / frame.height})`;
+    const transform = `translate(${left}px, ${top}px) scale(${width / frame.width}, ${height / frame.height})`;
+    return { width: `${frame.width}px`, height: `${frame.height}px`, transform };
   }
 
   /** @type {(inFrame: Point) => Point} */

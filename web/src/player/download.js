@@ -37,6 +37,10 @@ export class Download {
     this.url = url;
   }
 
+  async fetchAll() {
+    for await (const _ of this.pieces());
+  }
+
   async *pieces() {
     for (let index = 0; ; index++) {
       while (index === this.#pieces.length) {

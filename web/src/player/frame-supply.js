@@ -1,4 +1,5 @@
 import { TIER } from "../decoder/messages.js";
+import { releasePlanes } from "../render/planes.js";
 import { clamp, countUpTo } from "../support/numbers.js";
 import { Clip } from "./clip.js";
 import { baseFrames, nextFrame, overview, wantedFrames } from "./schedule.js";
@@ -79,7 +80,19 @@ export class FrameSupply {
   }
 
   close() {
+    this.#endWorkers();
+    for (const number of this.frames.keys()) this.#drop(number);
+  }
+
+  #endWorkers() {
     for (const worker of this.#workers.splice(0)) worker.close();
+  }
+
+  /** @param {number} number */
+  #drop(number) {
+    const { planes, alpha } = /** @type {Frame} */ (this.frames.get(number));
+    releasePlanes(alpha ? [...planes, alpha] : planes);
+    this.frames.delete(number);
   }
 
   /** @type {(report: Report?, isFromFirst: boolean) => void} */
@@ -87,7 +100,7 @@ export class FrameSupply {
     if (report?.type === "frame") this.frames.set(report.number, report.frame);
     else if (report && isFromFirst) this.#learn(report);
     const { clip } = this;
-    if (clip?.isComplete && this.frames.size === clip.frameCount) this.close();
+    if (clip?.isComplete && this.frames.size === clip.frameCount) this.#endWorkers();
     this.#onChange();
     this.#dispatch();
   }
@@ -135,7 +148,7 @@ export class FrameSupply {
   /** @param {Set<number>} wanted */
   #evict(wanted) {
     for (const number of this.frames.keys()) {
-      if (this.frames.size > this.#capacity && !wanted.has(number)) this.frames.delete(number);
+      if (this.frames.size > this.#capacity && !wanted.has(number)) this.#drop(number);
     }
   }
 }

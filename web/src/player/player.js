@@ -1,5 +1,5 @@
 import { TIER } from "../decoder/messages.js";
-import { Screen } from "../view/screen.js";
+import { Screen, shrink } from "../view/screen.js";
 import { Download, loadDav1d } from "./download.js";
 import { FrameSupply } from "./frame-supply.js";
 import { Presenter } from "./presenter.js";
@@ -40,6 +40,13 @@ export class Player {
     this.host = host;
   }
 
+  /** Gets the file's bytes, but decodes nothing. Any failure waits for `wake`. @param {string} fileUrl */
+  prefetch(fileUrl) {
+    if (this.#download) return;
+    this.#download = new Download(fileUrl);
+    this.#download.fetchAll().catch(() => {});
+  }
+
   /** @type {(fileUrl: string, dav1dUrl: string) => void} */
   wake(fileUrl, dav1dUrl) {
     if (this.supply) return;
@@ -57,6 +64,7 @@ export class Player {
     this.supply?.close();
     this.presenter?.screen.close();
     this.supply = this.presenter = null;
+    shrink(this.host.canvas);
     this.transport.sound.pause();
     this.#resume();
   }

@@ -24,3 +24,11 @@ export const copyPlanes = (planes) => planes.map((plane) => ({ ...plane, data: p
 
 /** @type {(value: number) => number} */
 export const toByte = (value) => Math.min(Math.max(value, 0), 255);
+
+/**
+ * Frees planes at once, where the browser can. Left to the garbage collector, they would pile up.
+ * @param {{data: Uint8Array}[]} planes
+ */
+export function releasePlanes(planes) {
+  for (const { data } of planes) /** @type {ArrayBuffer} */ (data.buffer).transfer?.(0);
+}

@@ -11,20 +11,14 @@ export class RecentCache {
     this.capacity = capacity;
   }
 
-  /** Returns a value if it is kept, and counts that as a use. @param {Key} key */
-  touch(key) {
-    const value = this.#values.get(key);
-    if (this.#values.delete(key)) this.#values.set(key, /** @type {Value} */ (value));
-    return value;
-  }
-
   /**
    * @param {Key} key
    * @param {(spare: Value | undefined) => Value} make Gets the value that makes way, to reuse its memory.
    *   It must not use this cache.
    */
   get(key, make) {
-    const value = this.touch(key) ?? make(this.#makeWay());
+    const value = this.#values.get(key) ?? make(this.#makeWay());
+    this.#values.delete(key);
     this.#values.set(key, value);
     return value;
   }

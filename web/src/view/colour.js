@@ -12,9 +12,10 @@ import {
   toShorts,
 } from "../simd/instructions.js";
 import { Workspace } from "../simd/workspace.js";
+import { RecentCache } from "../support/cache.js";
 import { range } from "../support/numbers.js";
 
-/** @import { Colour, Header } from "../bitstream/header.js" */
+/** @import { Colour, Header, Size } from "../bitstream/header.js" */
 /** @import { Frame } from "../decoder/reel-decoder.js" */
 /** @import { Value } from "../simd/assembler.js" */
 
@@ -33,9 +34,22 @@ const SITINGS = [
 const CENTRED = 1;
 const FRACTION_BITS = 13;
 
-export class ColourConverter {
-  /** @param {Header} header */
-  constructor({ evenSize: { width, height }, colour, chromaLocation }) {
+/** The products of a shop have one size, so they can share a converter. @type {RecentCache<string, ColourConverter>} */
+const converters = new RecentCache(4);
+
+/** The image lasts until the next call. @type {(frame: Frame, header: Header) => ImageData} */
+export function toImage(frame, { evenSize, colour, chromaLocation }) {
+  const key = JSON.stringify([evenSize, colour, chromaLocation]);
+  return converters.get(key, () => new ColourConverter(evenSize, colour, chromaLocation)).convert(frame);
+}
+
+class ColourConverter {
+  /**
+   * @param {Size} size
+   * @param {Colour} colour
+   * @param {number?} chromaLocation
+   */
+  constructor({ width, height }, colour, chromaLocation) {
     const workspace = new Workspace(7.25 * width * height + 2 * width);
     this.workspace = workspace;
     this.siting = SITINGS[chromaLocation ?? CENTRED];
@@ -52,7 +66,7 @@ export class ColourConverter {
     this.image = new ImageData(workspace.allocate(Uint8ClampedArray, 4 * width * height), width, height);
   }
 
-  /** The image lasts until the next call. @param {Frame} frame */
+  /** @param {Frame} frame */
   convert({ planes: [luma, ...chroma], alpha }) {
     const { workspace, planes, image } = this;
     planes[0].set(luma.data);

@@ -8,9 +8,12 @@ import { RecentCache } from "../support/cache.js";
 
 /** A filmed frame on the GPU. @typedef {{colour: WebGLTexture, depth: WebGLTexture, places: WebGLBuffer}} Slide */
 
-const SLIDES = 3;
-/** A frame sees a point up to this far behind its surface, in halves of the frame's longer side. */
+const SLIDES = 2;
+// These three are in halves of the frame's longer side.
+/** A frame sees a point up to this far behind its surface. */
 const SEEN_WITHIN = 0.05;
+/** Nor does it see a point this near to an outline, and this far behind it. */
+const [MARGIN, MARGIN_DEPTH] = [0.015, 0.1];
 /** One triangle far behind all else, the same for every camera: pixels with no face stay where they are. */
 const BACKDROP = [-2, -2, 1, -2, 6, 1, 6, -2, 1].map((part) => part * 1000);
 
@@ -30,7 +33,7 @@ export class MeshPainter {
     this.gpu = gpu;
     this.model = model;
     this.screenToClip = [size.width, size.height].map((side) => Math.max(size.width, size.height) / side);
-    this.depthSize = { width: size.width / 2, height: size.height / 2 };
+    this.depthSize = { width: Math.ceil(size.width / 3), height: Math.ceil(size.height / 3) };
     this.projected = new Float32Array(points.length + BACKDROP.length);
     this.projected.set(BACKDROP, points.length);
     this.places = gl.createBuffer();
@@ -83,7 +86,9 @@ export class MeshPainter {
     gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.DEPTH_ATTACHMENT, gl.TEXTURE_2D, slide.depth, 0);
     this.#begin(framebuffer, depth, this.depthSize, Array(3).fill(slide.places));
     gl.frontFace(gl.CW); // this view is upside down to OpenGL
-    gl.drawElements(gl.TRIANGLES, this.model.faces.length, gl.UNSIGNED_INT, 0);
+    gl.uniform1f(depth.uniforms.margin, MARGIN);
+    gl.uniform1f(depth.uniforms.setBack, MARGIN_DEPTH / this.model.cameras[frame].focal);
+    gl.drawElementsInstanced(gl.TRIANGLES, this.model.faces.length, gl.UNSIGNED_INT, 0, 5);
     gl.framebufferTexture2D(gl.FRAMEBUFFER, gl.DEPTH_ATTACHMENT, gl.TEXTURE_2D, null, 0);
     return slide;
   }

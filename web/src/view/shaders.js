@@ -9,13 +9,19 @@ vec4 toClip(vec3 place) {
 }
 `;
 
-/** What a filmed frame sees, as depths. Its rows are in the order of the frame's own. */
+/**
+ * What a filmed frame sees, as depths, with rows in the frame's own order. It draws five instances. A mesh misses
+ * outlines by some pixels, which would leave ghosts on what lies behind, so four shifted copies hide that margin.
+ */
 export const DEPTH = {
   vertex: `${COMMON}
 layout(location = 0) in vec3 place;
+uniform float margin, setBack;
 
 void main() {
-  gl_Position = toClip(place);
+  vec2 corner = 2.0 * vec2(gl_InstanceID & 1, gl_InstanceID >> 1) - 1.0;
+  bool isCopy = gl_InstanceID < 4;
+  gl_Position = toClip(isCopy ? (place + vec3(margin * place.z * corner, 0)) * (1.0 + setBack) : place);
 }`,
   fragment: "#version 300 es\nvoid main() {}",
 };

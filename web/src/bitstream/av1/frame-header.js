@@ -1,7 +1,7 @@
 // bitstream_spec/layered-shots.md, "AV1 frames": a frame's header is stored as its fields, range coded.
 import { concatenated } from "../../support/bytes.js";
 import { within } from "../../support/errors.js";
-import { bitLength, range } from "../../support/numbers.js";
+import { bitLength, range, sum } from "../../support/numbers.js";
 import { FRAME_TYPE, OBU, wrapObu } from "./obu.js";
 import { SELECT } from "./sequence-header.js";
 
@@ -130,14 +130,15 @@ export class FrameHeaderDecoder {
  * A frame's OBU, tied to the slots of an ordinary AV1 decoder.
  * @param {{header: FrameHeader, tiles: Uint8Array, elder: number?}} frame
  * @param {number} type
- * @param {number} written The slot that the frame replaces
+ * @param {number[]} written The slots that the frame replaces
  * @param {number[]} read A slot for each reference name
  */
-export function frameObu({ header, tiles, elder }, type, written = 0, read = []) {
+export function frameObu({ header, tiles, elder }, type, written = [], read = []) {
   const isKey = type === FRAME_TYPE.key;
   let text = `0${bits(type, 2)}1${isKey ? "" : "0"}${header.start}`;
   if (type === FRAME_TYPE.inter) text += bits(elder === null ? 7 : 0, 3); // primary_ref_frame
-  if (!isKey) text += bits(1 << written, 8) + read.map((slot) => bits(slot, 3)).join("");
+  if (!isKey)
+    text += bits(sum(written.map((slot) => 1 << slot)), 8) + read.map((slot) => bits(slot, 3)).join("");
   const bytes = (text + header.end).match(/.{1,8}/g)?.map((byte) => Number.parseInt(byte.padEnd(8, "0"), 2));
   return wrapObu(OBU.frame, concatenated([bytes ?? [], tiles]));
 }
