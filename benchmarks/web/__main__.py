@@ -5,7 +5,12 @@ from pathlib import Path
 
 from benchmarks.web import stills, visits
 
-MEASURES = {"spin": visits.spin, "memory": visits.memory, "video": visits.video, "video-memory": visits.video_memory}
+MEASURES = {
+    "spin": visits.spin,
+    "memory": visits.memory,
+    "video": visits.video,
+    "video-memory": visits.video_memory,
+}
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.web", description=__doc__)
 parser.add_argument("measure", choices=[*MEASURES, "bytes"])

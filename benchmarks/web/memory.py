@@ -14,7 +14,9 @@ def megabytes(pid: int) -> float:
     with suppress(OSError):
         found = re.search(r"^Pss: +(\d+)", Path(f"/proc/{pid}/smaps_rollup").read_text(), re.MULTILINE)
         children = " ".join(path.read_text() for path in Path(f"/proc/{pid}/task").glob("*/children"))
-        return (int(found[1]) * 1024 / 1e6 if found else 0) + sum(megabytes(int(one)) for one in children.split())
+        return (int(found[1]) * 1024 / 1e6 if found else 0) + sum(
+            megabytes(int(one)) for one in children.split()
+        )
     return 0
 
 

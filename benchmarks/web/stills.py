@@ -30,10 +30,12 @@ def jpeg(picture: Picture, level: int) -> tuple[int, Picture]:
 
 
 def avif(picture: Picture, level: int) -> tuple[int, Picture]:
-    """Pillow takes only RGB. With the chroma repeated, libavif gets the same samples back, but for rounding."""
+    """Pillow takes only RGB. With the chroma repeated, libavif gets the same samples, but for rounding."""
     y, *chroma = pad_to_even(picture)
     u, v = ((plane.repeat(2, 0).repeat(2, 1) - 128.0) * 255 / 224 for plane in chroma)
-    rgb = np.dstack([1.402 * v, -0.344136 * u - 0.714136 * v, 1.772 * u]) + ((y - 16.0) * 255 / 219)[..., None]
+    rgb = (
+        np.dstack([1.402 * v, -0.344136 * u - 0.714136 * v, 1.772 * u]) + ((y - 16.0) * 255 / 219)[..., None]
+    )
     options = {"speed": AVIF_SPEED, "range": "limited", "max_threads": 1, "advanced": {"tune": "psnr"}}
     file = io.BytesIO()
     Image.fromarray(rgb.round().clip(0, 255).astype(np.uint8)).save(file, "AVIF", quality=level, **options)
@@ -56,10 +58,15 @@ def ratios(path: Path, source: Path) -> Iterator[tuple[str, str]]:
     yield ".reel file", f"{size:,} bytes at {psnr:.2f} dB"
     for name, (coder, levels) in PEERS.items():
         needed = bytes_needed(_curve_around(psnr, frames, coder, levels), psnr)
-        yield f"{name} frames", f"{needed:,.0f} bytes: the file is {size / needed:.3f} of that" if needed else "out of range"
+        yield (
+            f"{name} frames",
+            f"{needed:,.0f} bytes: the file is {size / needed:.3f} of that" if needed else "out of range",
+        )
 
 
-def _curve_around(psnr: float, frames: list[Picture], coder: Coder, levels: Sequence[int]) -> list[tuple[int, float]]:
+def _curve_around(
+    psnr: float, frames: list[Picture], coder: Coder, levels: Sequence[int]
+) -> list[tuple[int, float]]:
     """Code the whole clip at the two levels on either side of a PSNR, which a few frames help to find."""
 
     def point(some: list[Picture], index: int) -> tuple[int, float]:

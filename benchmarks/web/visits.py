@@ -18,7 +18,8 @@ from benchmarks.web.memory import watching
 SETTLE_SECONDS, LOADS = 2, 3
 SPIES = """
 for (const type of ["canplay", "load"]) {
-  document.addEventListener(type, ({ target }) => target.matches?.("mesh-reel") && performance.mark(type), true);
+  const mark = ({ target }) => target.matches?.("mesh-reel") && performance.mark(type);
+  document.addEventListener(type, mark, true);
 }
 const spied = { filmed: 0, widths: [] }, { prototype } = CanvasRenderingContext2D;
 const { putImageData, drawImage } = prototype;
@@ -83,8 +84,13 @@ def spin(folder: Path) -> Rows:
         sizes = [len(site.files[name]) for name in site.zipped if not name.endswith(".html")]
     yield "scripts and WebAssembly, gzipped", f"{sum(sizes):,} bytes"
     for compresses, loads in (True, LOADS), (False, 1):
-        ready, whole = (median(times) for times in zip(*(_load(folder, compresses) for _ in range(loads)), strict=True))
-        yield f"ready to turn; all frames{'' if compresses else ', without gzip'}", f"{ready:.2f} s; {whole:.2f} s"
+        ready, whole = (
+            median(times) for times in zip(*(_load(folder, compresses) for _ in range(loads)), strict=True)
+        )
+        yield (
+            f"ready to turn; all frames{'' if compresses else ', without gzip'}",
+            f"{ready:.2f} s; {whole:.2f} s",
+        )
     with browser(folder) as (driver, url):
         driver.get(f"{url}index.html")
         run(driver, "await reel.loaded")
@@ -96,7 +102,10 @@ def spin(folder: Path) -> Rows:
 def _load(folder: Path, compresses: bool) -> list[float]:
     with browser(folder, compresses) as (driver, url):
         driver.get(f"{url}index.html")
-        return run(driver, "await reel.loaded; return performance.getEntriesByType('mark').map((mark) => mark.startTime / 1000)")
+        return run(
+            driver,
+            "await reel.loaded; return performance.getEntriesByType('mark').map((at) => at.startTime / 1000)",
+        )
 
 
 def memory(folder: Path) -> Rows:
@@ -112,7 +121,11 @@ def memory(folder: Path) -> Rows:
         driver.get(f"{url}twenty.html")
         for first in range(0, 20, 2):
             two = "const two = [...document.querySelectorAll('mesh-reel')].slice(args[0], args[0] + 2);"
-            run(driver, f"{two} two[0].scrollIntoView(); await Promise.all(two.map((one) => one.loaded))", first)
+            run(
+                driver,
+                f"{two} two[0].scrollIntoView(); await Promise.all(two.map((one) => one.loaded))",
+                first,
+            )
     yield "scrolling through twenty: peak; at the end", f"{max(growth):.0f} MB; {growth[-1]:.0f} MB"
 
 

@@ -6,6 +6,7 @@ It needs what the tests of the player and the report need: Xvfb, xdotool, Chromi
 import io
 import sys
 import tempfile
+import threading
 import time
 from pathlib import Path
 
@@ -18,16 +19,35 @@ from meshreel.decoder.textures import texture_pictures
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import open_source
 from meshreel.render.cpu import CpuRenderer
+from meshreel.tools.publish.server import Server
 from meshreel.viewing.sketch import draw_wireframe
 from meshreel_samples.clip import CubeClip
 
 HERE = Path(__file__).parent
-sys.path.append(str(HERE.parents[1] / "tests"))
+sys.path += [str(HERE.parents[1]), str(HERE.parents[1] / "tests")]
 from browser import chromium  # noqa: E402
 from desktop import playing, virtual_display  # noqa: E402
 
+from benchmarks.web.chromium import run  # noqa: E402
+
 CLIP, FRAME = CubeClip(frames=480), 16
 BAKING_SECONDS = 45  # ample for the player's full texture
+HOTSPOT = "<b>hotspot</b>"
+WEB_STYLE = """<style>
+body { display: grid; grid-template-columns: repeat(3, 480px); margin: 0; font: 19px sans-serif }
+p { position: absolute; top: 328px; margin: 0 10px; color: #fff }
+p { paint-order: stroke; -webkit-text-stroke: 4px #000 }
+b { padding: 2px 10px; border-radius: 1em; font-size: 15px; background: #fff; box-shadow: 0 1px 4px #000 }
+</style>"""
+POSING = """
+const reels = [...document.querySelectorAll("mesh-reel")];
+await Promise.all(reels.map((one) => one.loaded));
+const { position } = reel.positionAndNormalFromPoint(285, 190);
+for (const one of reels) one.firstChild.dataset.position = position;
+reels[1].frame = 4.5;
+Object.assign(reels[2], { frame: 8, zoom: 1.8 });
+await new Promise((resume) => setTimeout(resume, 3000));
+"""
 
 
 def save(picture, name):
@@ -75,6 +95,22 @@ def report(source, reel):
         )
 
 
+def web(folder):
+    """Three elements on one page, from 36 generated photographs of a full turn."""
+    CubeClip(frames=36, degrees=350).write(folder / "turn.y4m")
+    published = meshreel.publish(folder / "turn.y4m", folder / "site")
+    script, element = published.html.splitlines()
+    labels = f"36 frames in {published.bytes:,} bytes: frame 0", "frame 4.5, which was never filmed", "zoomed"
+    spins = "".join(f"<div>{element.replace('><', '>' + HOTSPOT + '<')}<p>{label}</div>" for label in labels)
+    (folder / "site/three.html").write_text(f"<!doctype html>{WEB_STYLE}{script}{spins}")
+    with Server(folder / "site") as server, chromium("--window-size=1440,700") as driver:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        driver.get(f"{server.url}three.html")
+        run(driver, POSING)
+        save(Image.open(io.BytesIO(driver.get_screenshot_as_png())).crop((0, 0, 1440, 360)), "web.jpg")
+        server.shutdown()
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         source, reel = Path(folder, "generated_cube.y4m"), Path(folder, "generated_cube.reel")
@@ -82,3 +118,4 @@ if __name__ == "__main__":
         meshreel.encode(source, reel, mode="model", textures=1)
         for make in (source_decoded_and_mesh, player, report):
             make(source, reel)
+        web(Path(folder))

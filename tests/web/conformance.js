@@ -91,7 +91,7 @@ function pictures(shot, model, size) {
   const [decoder, numbers] = [shotDecoder(shot, model, size, dav1d), range(pictureFrames.length)];
   const stages = {
     mapping: ints(pictureFrames, borders, frames, ...placements, chartOfFace),
-    pictures: samples(numbers.map((number) => decoder.pictures.get(number))),
+    pictures: numbers.flatMap((number) => samples([decoder.pictures.get(number)])),
   };
   if (shot.kind === "layered") return { ...stages, ...references(shot, decoder) };
   const drawer = new FrameDrawer(decoder.model, shot, decoder.pictures);

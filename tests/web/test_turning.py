@@ -149,8 +149,8 @@ def test_a_hotspot_follows_its_point_and_hides_behind_the_cube(visitor):
 def test_only_with_orbit_does_the_viewer_leave_the_path(visitor):
     def rows_facing_up():
         normals = visitor.run(
-            "const normals = [...Array(240).keys()].map((y) => reel.positionAndNormalFromPoint(160, y)?.normal);"
-            "return normals.slice(80, 160).filter(Boolean).map(({ x, y, z }) => [x, y, z])"
+            "return [...Array(80).keys()].map((y) => reel.positionAndNormalFromPoint(160, 80 + y))"
+            ".filter(Boolean).map(({ normal: { x, y, z } }) => [x, y, z])"
         )
         return np.sum(normals @ TURN.camera_from_world(0)[:, 1] > 0.9)
 

@@ -17,6 +17,7 @@ import zipfile
 from html.parser import HTMLParser
 from pathlib import Path
 
+import click
 import numpy as np
 import pytest
 from command_line import COMMAND, refusal, succeed
@@ -26,6 +27,7 @@ from true_scene import plain_shot, view_shot, write_shots
 
 import meshreel
 from bitstream_spec.regenerate import FOLDER
+from meshreel.cli import group
 from meshreel.tools.publish import dav1d, script
 from meshreel.tools.publish.server import Server
 from meshreel_samples.clip import CubeClip
@@ -192,6 +194,13 @@ def test_bad_input_gets_one_line_and_leaves_nothing(reel, flags, words, status):
     Path("cut.reel").write_bytes(reel.read_bytes()[:-9])
     assert words in refusal("publish", *flags, "-o", "site", status=status)
     assert sorted(os.listdir()) == ["cut.reel", "shoe.reel"]
+
+
+def test_the_manual_leaves_out_no_option():
+    own, shared = (group.get_command(click.Context(group), name).params for name in ("publish", "encode"))
+    flags = {option.opts[-1] for option in own} - {option.opts[-1] for option in shared}
+    assert len(flags) > 3
+    assert all(f"`{flag}" in (ROOT / "docs/web.md").read_text() for flag in flags)
 
 
 def test_a_port_in_use_is_refused_before_any_work(reel):

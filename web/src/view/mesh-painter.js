@@ -13,7 +13,7 @@ const SLIDES = 2;
 /** A frame sees a point up to this far behind its surface. */
 const SEEN_WITHIN = 0.05;
 /** Nor does it see a point this near to an outline, and this far behind it. */
-const [MARGIN, MARGIN_DEPTH] = [0.015, 0.1];
+const [MARGIN, MARGIN_DEPTH] = [0.015, 0.25];
 /** One triangle far behind all else, the same for every camera: pixels with no face stay where they are. */
 const BACKDROP = [-2, -2, 1, -2, 6, 1, 6, -2, 1].map((part) => part * 1000);
 

@@ -2,17 +2,17 @@
 
 from functools import partial
 from http.server import SimpleHTTPRequestHandler, ThreadingHTTPServer
-from typing import ClassVar
 
 from meshreel.support.errors import MeshreelError
 from meshreel.support.files import PathLike, reason
 
 LOOPBACK = "127.0.0.1"
+MEDIA_TYPES = {".js": "text/javascript", ".wasm": "application/wasm", ".webp": "image/webp"}
 
 
 class _Files(SimpleHTTPRequestHandler):
     # Windows' registry may call a script plain text, which a browser then refuses to run.
-    extensions_map: ClassVar = {".js": "text/javascript", ".wasm": "application/wasm", ".webp": "image/webp"}
+    extensions_map = MEDIA_TYPES
 
     def log_message(self, format: str, *arguments: object) -> None:
         pass

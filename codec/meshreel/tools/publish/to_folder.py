@@ -124,11 +124,10 @@ def _name_of(source: PathLike) -> str:
 def _encoded(
     source: PathLike, threads: int | None, progress: Progress | None, settings: dict[str, Any]
 ) -> tuple[bytes, tuple[str, ...]]:
+    settings.setdefault("mode", "model")
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "clip.reel")
-        report = meshreel.encode(
-            source, path, threads=threads, progress=progress, **{"mode": "model"} | settings
-        )
+        report = meshreel.encode(source, path, threads=threads, progress=progress, **settings)
         return path.read_bytes(), tuple(report.notices)
 
 
