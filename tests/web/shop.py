@@ -75,7 +75,7 @@ class Visitor:
     """The element is at the window's top left, at its file's size."""
 
     def __init__(self, driver, shop):
-        self.driver, self.shop, self.clock = driver, shop, time.time()
+        self.driver, self.shop, self.clock = driver, shop, 0.0
 
     def run(self, body, *arguments):
         return run(self.driver, body, *arguments)
@@ -83,6 +83,7 @@ class Visitor:
     def visit(self, body, script="mesh-reel.js"):
         self.shop.files["index.html"] = PAGE.format(body=body, script=script).encode()
         self.driver.get(f"{self.shop.url}index.html")
+        self.clock = time.time()  # a page takes any time before its own start for 0
 
     def show(self, data, attributes="", children="", wait="await reel.loaded"):
         self.shop.files["a.reel"] = data
@@ -121,16 +122,15 @@ class Visitor:
             self.mouse("mouseReleased", *end, after=rest)
 
     def touch(self, starts, ends):
-        def send(kind, places, after=0.02):
-            self.clock += after
+        def send(kind, places):
             points = [{"x": x, "y": y, "id": finger} for finger, (x, y) in enumerate(places)]
-            event = {"type": kind, "touchPoints": points, "timestamp": self.clock}
-            self.driver.execute_cdp_cmd("Input.dispatchTouchEvent", event)
+            self.driver.execute_cdp_cmd("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
 
-        send("touchStart", starts, after=1)
+        send("touchStart", starts)
         for places in np.linspace(starts, ends, 7)[1:].tolist():
             send("touchMove", places)
-        send("touchEnd", [], after=1)
+        time.sleep(0.2)  # the fingers rest before they lift
+        send("touchEnd", [])
 
     def resting_frame(self):
         return self.run(

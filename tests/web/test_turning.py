@@ -82,7 +82,8 @@ def test_fingers_turn_and_pinch_but_a_vertical_swipe_scrolls_the_page(visitor):
     assert visitor.get("[reel.zoom, reel.frame, scrollY, visualViewport.scale]") == pytest.approx(
         [2.5, 6, 0, 1]
     )
-    visitor.run("reel.resetView(); await painted()")
+    visitor.run("reel.resetView()")
+    visitor.screenshot()  # the compositor decides on scrolling, and must first have the new frame
     visitor.touch([(160, 200)], [(163, 80)])
     visitor.run("await until(() => scrollY > 50)")
     assert visitor.resting_frame() == 6

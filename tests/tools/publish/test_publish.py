@@ -16,6 +16,7 @@ import urllib.request
 import zipfile
 from html.parser import HTMLParser
 from pathlib import Path
+from types import SimpleNamespace
 
 import click
 import numpy as np
@@ -100,22 +101,19 @@ def test_the_folder_holds_all_that_the_printed_lines_name(reel):
     assert np.abs(poster - meshreel.open(reel)[0]).mean() < 5
 
 
-def test_frames_are_encoded_with_a_model_and_the_sources_bytes_are_stated(encoded_cube, monkeypatch):
+def test_frames_are_encoded_with_a_model_and_the_sources_bytes_are_stated(reel, monkeypatch):
     def encode(source, destination, **settings):
         asked.update(settings)
-        shutil.copy(encoded_cube.reel, destination)
-        return encoded_cube.report
+        shutil.copy(reel, destination)
+        return SimpleNamespace(notices=["a notice"])
 
     asked = {}
+    Path("clip.mp4").write_bytes(bytes(1234))
     monkeypatch.setattr(meshreel, "encode", encode, raising=False)
-    report = succeed(
-        "publish", encoded_cube.source, "-o", "site", "--quality", 70, "--no-audio", "--json"
-    ).json
+    report = succeed("publish", "clip.mp4", "-o", "site", "--quality", 70, "--no-audio", "--json").json
     assert asked.items() >= {"mode": "model", "quality": 70, "audio": False}.items()
-    assert (report["source_bytes"], report["bytes"]) == (
-        encoded_cube.source.stat().st_size,
-        encoded_cube.report.bytes,
-    )
+    assert (report["source_bytes"], report["bytes"]) == (1234, reel.stat().st_size)
+    assert report["notices"] == ["a notice"]
 
 
 def test_a_folder_with_no_model_is_refused_unless_plain_is_allowed():
