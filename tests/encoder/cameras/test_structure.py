@@ -180,6 +180,14 @@ def test_frames_with_nothing_to_track_get_a_pose_between_their_neighbours(arc_fr
     assert turn_errors(poses[2:], ARC[2:]).max() < 0.5  # loop closing bridges the gap
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_short_run_that_nothing_ties_to_the_rest_is_laid_beside_it(arc_frames):
+    other = [shoot(TABLE, orbit(angle), seed=7) for angle in (200, 204)]
+    found = reconstruct(footage([*arc_frames[::3], *other]))
+    assert np.isfinite(found.points).all()
+    assert turn_errors(found.cameras.camera_from_world[:10], ARC[::3]).max() < 0.3
+
+
 def test_a_scene_that_ripples_is_refused():
     y, x = np.mgrid[:240, :320].astype(np.float32)
     waves = [

@@ -14,6 +14,7 @@ BLOCK_VIEWS = 8
 LEAST_BLOCK_TRACKS = 12
 BLOCK_TRACKS = 60
 BLOCK_DEPTH_WEIGHTS = (0.05, 0.01, 0.003, 0.001, 0.001)
+SCALE_STIFFNESS = 1e-3  # keeps scales equal where the views leave them open
 
 
 def subspace_cameras(seen: Observations, view_count: int, least_scale: float) -> Array:
@@ -70,13 +71,17 @@ def _joined(cameras: Array, target: Array) -> Array:
     orthogonal matrix between the whitened rows. Each camera's scale is free, and is matched first.
     """
     own, own_sizes, own_axes = np.linalg.svd(cameras[: len(target)].reshape(-1, 4), full_matrices=False)
-    apart = np.einsum(
-        "vw,vij->wvij", np.eye(len(target)), target @ np.linalg.inv(np.linalg.qr(target.reshape(-1, 4))[1])
-    )
-    apart = apart.reshape(len(target), -1, 4)
-    misses = (apart - own @ (own.T @ apart)).reshape(len(target), -1)
-    scales = np.linalg.solve(misses @ misses.T + 1e-3 * np.eye(len(target)), np.ones(len(target)))
-    scales /= scales[-1]
+    scales = _matching_scales(own, target)
     other, sizes, axes = np.linalg.svd((scales[:, None, None] * target).reshape(-1, 4), full_matrices=False)
     u, _, vt = np.linalg.svd(own.T @ other)
     return cameras @ (own_axes.T / own_sizes) @ u @ vt @ (sizes[:, None] * axes)
+
+
+def _matching_scales(basis: Array, cameras: Array) -> Array:
+    """Return the scales, the last of them 1, that bring the cameras nearest to the span of `basis`."""
+    count = len(cameras)
+    white = np.linalg.qr(cameras.reshape(-1, 4))[0]
+    alone = np.repeat(np.eye(count), 3, axis=1)[:, :, None] * white  # each camera's rows, among zeros
+    misses = (alone - basis @ (basis.T @ alone)).reshape(count, -1)
+    scales = np.linalg.solve(misses @ misses.T + SCALE_STIFFNESS * np.eye(count), np.ones(count))
+    return scales / scales[-1]

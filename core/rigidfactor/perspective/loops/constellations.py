@@ -61,9 +61,8 @@ class _Search:
         born = self.spans[self.fit.seen.point, 0]
         random, pairs = np.random.default_rng(0), []
         for later, rows in enumerate(self.by_view):
-            before = max(
-                2 * int(np.median(born[rows])) - later - LEAST_GAP, 0
-            )  # well before its tracks began
+            usual_age = later - int(np.median(born[rows]))
+            before = max(later - 2 * usual_age - LEAST_GAP, 0)
             walked = path[later] - path[:before]
             apart = np.linalg.norm(centres[:before] - centres[later], axis=1) / (1 + LARGEST_DRIFT * walked)
             turned = np.arccos(np.clip(axes[:before] @ axes[later], -1, 1)) / WIDEST_ANGLE

@@ -57,9 +57,11 @@ class Closure:
     def apart(self) -> BundleFit:
         """Return the same cameras, with a point for each track as it was followed."""
         bundle, seen, views = self.merged.bundle, self.followed, len(self.merged.bundle.poses)
+        seen = seen[
+            np.isin(self.point_of_track[seen.point] * views + seen.view, self.merged.seen.keys(views))
+        ]
         unit = _at_unit_distance(replace(bundle, points=bundle.points[self.point_of_track]), seen)
-        kept = np.isin(self.point_of_track[seen.point] * views + seen.view, self.merged.seen.keys(views))
-        return replace(self.merged, bundle=replace(unit, points=unit.points - self.slides), seen=seen[kept])
+        return replace(self.merged, bundle=replace(unit, points=unit.points - self.slides), seen=seen)
 
 
 def close_loops(model: BundleFit, proposed: list[Proposals], pixel: float, iterations: int) -> Closure:
