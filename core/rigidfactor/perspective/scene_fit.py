@@ -12,7 +12,7 @@ from rigidfactor.errors import DisconnectedError, MotionlessSceneError, NotRigid
 from rigidfactor.perspective.bundle_fit import BundleFit
 from rigidfactor.perspective.growth import LEAST_SHARED
 from rigidfactor.perspective.loops.constellations import propose_across_drift, propose_by_geometry
-from rigidfactor.perspective.loops.merging import Closure, bent, close_loops
+from rigidfactor.perspective.loops.merging import Closure, bends, close_loops
 from rigidfactor.perspective.sequence import solve_sequence, tied_runs
 from rigidfactor.perspective.window import right_way_out
 
@@ -62,7 +62,7 @@ def _first_fit(seen: Observations, count: int, pixel: float) -> BundleFit:
     first_visit = np.arange(len(track))
     first_visit[placed] = placed[np.searchsorted(track[placed], track[placed])]
     if (first_visit != np.arange(len(track))).any():
-        bundle = bent(fit, visits, first_visit)
+        bundle = next(bends(fit, visits, first_visit))
     blank = replace(bundle, points=np.zeros((seen.point[-1] + 1, 4)))
     return replace(fit, bundle=fit.with_points_refitted(blank, seen), seen=seen)
 

@@ -100,6 +100,22 @@ def test_merging_closes_a_walk_and_finds_only_true_pairs():
     assert drift(merged, made.centres)[1] < drift(apart, made.centres)[1] / 5
 
 
+def test_a_few_false_pairs_do_not_stop_the_true_ones():
+    scene = orbit(24, 120, points=600)
+    seen = noisy(observations(scene), 0.1)
+    seen = seen[(seen.point < 300) | (seen.view < 6) | (seen.view > 17)]
+    fit = fit_bundle(
+        Observations.of(seen.view, seen.point + 300 * ((seen.point >= 300) & (seen.view > 17)), seen.xy),
+        24,
+        PIXEL,
+    )
+    new = fit.seen[(fit.seen.point >= 600) & (fit.seen.view == 20)]
+    old = np.where(new.point < 640, 300 + (new.point + 1) % 40, new.point - 300)
+    closure = close_loops(fit, [Proposals(old, new.point, new.view, new.xy, np.ones(len(new)))], PIXEL, 10)
+    assert (closure.point_of_track[600:640] == np.arange(600, 640)).all()
+    assert closure.merged_tracks > 240 and worst_turn(closure.merged.bundle.poses, scene.poses) < 0.05
+
+
 def test_a_loop_that_the_tracks_contradict_is_not_closed():
     """Half a turn of a subject whose two sides look alike."""
     scene = orbit(24, 180, points=600)

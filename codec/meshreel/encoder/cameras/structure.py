@@ -22,6 +22,7 @@ from rigidfactor.bundle.model import Bundle, Observations
 from rigidfactor.perspective.bundle_fit import BundleFit, fit_bundle, with_lens_terms
 from rigidfactor.perspective.loops.merging import Closure, close_loops
 from rigidfactor.perspective.spin import on_turntable
+from rigidfactor.perspective.window import in_front
 
 Progress = Callable[[str, int, int], None]
 
@@ -93,7 +94,7 @@ def _reconstruction(
     """Put the result in frame 0's axes, at a median depth of 1."""
     has_parallax = Free.SHIFTS in model.free
     seen = replace(model.seen, view=keys[model.seen.view])
-    views = replace(views, points=model.bundle.points)
+    views = in_front(replace(views, points=model.bundle.points), seen)
     inverse_depth = float(np.median(views.inverse_depths(seen))) if has_parallax else 1.0
     if not inverse_depth > 0:
         raise NoModelError(NOT_RIGID)

@@ -19,6 +19,7 @@ from rigidfactor.perspective.loops.revisits import WIDEST_ANGLE, predicted, revi
 
 LEAST_AGREEING = 10  # pairs that one pose must explain...
 CHANCE_MARGIN = 6.0  # ...and so many times those that chance would bring
+POSE_SLACK = 6  # more, where the pose was chosen to suit them
 AGREEMENT = 3.0  # in units of the loss's scale
 NEIGHBOURS = 10
 SEEDS = 12  # old points, each of which is tried as every new one
@@ -27,7 +28,8 @@ WIDEST_SLACK = 0.05
 TRIED_SEEDS = 2
 LEAST_VOTES = 4.0
 LEAST_GAP = 10  # views, below which drift is small
-MOST_RETURNS = 60  # pairs of views that are searched
+LEAST_RETURNS = 60  # pairs of views that are searched...
+RETURNS_PER_VIEW = 0.25  # ...or this many, on a long path
 LARGEST_DRIFT = 0.1  # of the way walked
 FARTHEST = 1e3  # in median depths
 
@@ -69,8 +71,9 @@ class _Search:
             # Drift makes the likest pair a poor guide, so the others get their turn by lot.
             near = np.flatnonzero((unlike := np.hypot(apart, turned)) < 1)
             lots = random.exponential(size=len(near)) / (1 - unlike[near]) ** 2
-            pairs += [(lots[n], int(near[n]), later) for n in np.argsort(lots)[:MOST_RETURNS]]
-        return [(earlier, later) for _, earlier, later in sorted(pairs)[:MOST_RETURNS]]
+            pairs += [(lots[n], int(near[n]), later) for n in np.argsort(lots)[:LEAST_RETURNS]]
+        count = max(LEAST_RETURNS, int(RETURNS_PER_VIEW * len(centres)))
+        return [(earlier, later) for _, earlier, later in sorted(pairs)[:count]]
 
     def match(self, earlier: int, later: int, drifted: bool) -> Proposals | None:
         old, new = (self.fit.seen[self.by_view[view]] for view in (earlier, later))
@@ -95,7 +98,9 @@ class _Search:
         by_chance = len(old) * len(new) * np.pi * self.tolerance**2 / area
         for partners in trials:
             paired = (partners >= 0) & (self.spans[new.point[partners], 0] > self.spans[old, 1])
-            if (count := np.count_nonzero(paired)) >= max(LEAST_AGREEING, CHANCE_MARGIN * by_chance):
+            if (count := np.count_nonzero(paired)) >= max(
+                LEAST_AGREEING, CHANCE_MARGIN * by_chance
+            ) + drifted * POSE_SLACK:
                 at = new[partners[paired]]
                 return Proposals(old[paired], at.point, at.view, at.xy, np.full(count, float(count)))
         return None

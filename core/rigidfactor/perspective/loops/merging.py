@@ -1,5 +1,6 @@
 """Re-appearing features: make one point of the tracks that the penalized likelihood finds to be one."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,10 +11,10 @@ from rigidfactor.bundle.adjustment import adjust_bundle, point_information, robu
 from rigidfactor.bundle.model import Bundle, Observations
 from rigidfactor.perspective.bundle_fit import BundleFit
 
-BENDING_SCALES = (8.0, 2.0)  # times the loss's own: wide enough at first to feel the drift
+BENDING_SCALES = (8.0, 2.0, 1.0)  # times the loss's own: wide enough at first to feel the drift
 BENDING_STEP = 4.0  # between the wider scales that a larger drift needs
 BENDING_ITERATIONS = 12
-DRIFT_QUANTILE = 0.95
+DRIFT_QUANTILES = (0.95, 0.5, 0.0)
 
 
 @dataclass(frozen=True)
@@ -80,19 +81,19 @@ def close_loops(model: BundleFit, proposed: list[Proposals], pixel: float, itera
     if_all_true = np.arange(len(slides))
     for old, new in zip(proposals.old, proposals.new, strict=True):
         if_all_true[new] = if_all_true[old]
-    bundle = model.with_points_refitted(bent(model, slid, if_all_true), slid)
     alpha = default_alpha(float(np.sqrt(np.mean(model.bundle.residuals(model.seen) ** 2))), 2 * len(slid))
-    point = _decide(bundle, slid, proposals, alpha)
-    seen = _renumbered(slid, point)
-    candidates = _renumbered(all_slid, point)
-    bundle = model.with_points_refitted(bundle, candidates[~np.isin(candidates.point, seen.point)])
-    merged = replace(model, bundle=model.with_points_refitted(bundle, seen)).refined(
-        candidates, pixel, iterations
-    )
-    closure = Closure(merged, model.candidates, point, slides)
-    added = robust_cost(merged.bundle, seen, model.scale) - robust_cost(model.bundle, model.seen, model.scale)
-    pays = closure.merged_tracks and added * model.scale**2 < alpha * closure.merged_tracks
-    return closure if pays else Closure.unmerged(model)
+    unmerged_cost = robust_cost(model.bundle, model.seen, model.scale)
+    for bundle in bends(model, slid, if_all_true):
+        bundle = model.with_points_refitted(bundle, slid)
+        point = _decide(bundle, slid, proposals, alpha)
+        seen, candidates = _renumbered(slid, point), _renumbered(all_slid, point)
+        bundle = model.with_points_refitted(bundle, seen)
+        added = (robust_cost(bundle, seen, model.scale) - unmerged_cost) * model.scale**2
+        if added < alpha * (saved := np.count_nonzero(point != np.arange(len(point)))) and saved:
+            bundle = model.with_points_refitted(bundle, candidates[~np.isin(candidates.point, seen.point)])
+            merged = replace(model, bundle=bundle).refined(candidates, pixel, iterations)
+            return Closure(merged, model.candidates, point, slides)
+    return Closure.unmerged(model)
 
 
 def _at_unit_distance(bundle: Bundle, seen: Observations) -> Bundle:
@@ -121,19 +122,22 @@ def _slid(bundle: Bundle, slides: Floats, seen: Observations) -> Observations:
     return replace(seen, xy=seen.xy + offsets)
 
 
-def bent(model: BundleFit, seen: Observations, point_of_track: Ints) -> Bundle:
-    """Return the bundle adjusted to tracks that share points. The loss starts as wide as the drift."""
-    bundle, joined = model.bundle, _renumbered(seen, point_of_track)
-    moved = seen[point_of_track[seen.point] != seen.point]
-    drift = np.quantile(bundle.errors(replace(moved, point=point_of_track[moved.point])), DRIFT_QUANTILE)
-    scales = [factor * model.scale for factor in BENDING_SCALES]
-    while BENDING_STEP * scales[0] < 2 * drift:
-        scales.insert(0, BENDING_STEP * scales[0])
-    for scale in scales:
-        bundle = adjust_bundle(
-            bundle, joined, scale, model.free, iterations=BENDING_ITERATIONS, tolerance=1e-2
-        )
-    return replace(bundle, points=bundle.points[point_of_track])
+def bends(model: BundleFit, seen: Observations, point_of_track: Ints) -> Iterator[Bundle]:
+    """Yield the bundle adjusted to tracks that share points, under a loss that starts as wide as the drift.
+
+    A few false pairs look like a great drift, and can wreck the path. So narrower starts follow.
+    """
+    moved, joined = seen[point_of_track[seen.point] != seen.point], _renumbered(seen, point_of_track)
+    gaps = model.bundle.errors(replace(moved, point=point_of_track[moved.point]))
+    reach = 2 * np.quantile(gaps, DRIFT_QUANTILES) / (BENDING_SCALES[0] * model.scale)
+    for wider in np.unique(np.emath.logn(BENDING_STEP, np.maximum(reach, 1)).astype(int))[::-1]:
+        bundle = model.bundle
+        for factor in (*BENDING_SCALES[0] * BENDING_STEP ** np.arange(wider, 0, -1), *BENDING_SCALES):
+            scale = factor * model.scale
+            bundle = adjust_bundle(
+                bundle, joined, scale, model.free, iterations=BENDING_ITERATIONS, tolerance=1e-2
+            )
+        yield replace(bundle, points=bundle.points[point_of_track])
 
 
 def _renumbered(seen: Observations, point: Ints) -> Observations:
