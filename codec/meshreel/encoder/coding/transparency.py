@@ -24,9 +24,8 @@ WHITE_SHARES = (0, 0.4, 0.75)  # in a matte, beside the rim's colour. Pure white
 SAMPLED_FRAMES = 5
 OUTLINE = np.ones((5, 5), np.uint8)
 
-_LUMA_OF_ALPHA = np.r_[0, np.linspace(CLEAR_LEVEL, OPAQUE_LEVEL, OPAQUE + 1)[1:-1].round(), 255].astype(
-    np.uint8
-)
+_LUMA_OF_ALPHA = np.linspace(CLEAR_LEVEL, OPAQUE_LEVEL, OPAQUE + 1).round().astype(np.uint8)
+_LUMA_OF_ALPHA[[0, OPAQUE]] = 0, 255
 
 
 @dataclass(frozen=True)
