@@ -62,7 +62,7 @@ def test_without_libaom_alpha_is_coded_as_residuals(cube, monkeypatch):
     assert decoded_whole(cube, cube.encode()).alpha.shot.residuals
 
 
-@pytest.mark.parametrize("mode", ["model", "plain", thorough("auto")])
+@pytest.mark.parametrize("mode", ["plain", thorough("model"), thorough("auto")])
 def test_a_size_counts_the_alpha_and_a_psnr_is_that_over_white(cube, mode):
     assert 0.95 * 7000 <= cube.encode(size=7000, mode=mode).bytes <= 7000
     report = cube.encode(psnr=40, mode=mode)
@@ -70,6 +70,7 @@ def test_a_size_counts_the_alpha_and_a_psnr_is_that_over_white(cube, mode):
     assert isinstance(decoded_whole(cube, report), PlainShot) == (report.modelled_frames == 0)
 
 
+@pytest.mark.thorough
 def test_only_the_shots_that_are_transparent_get_alpha(cube, tmp_path):
     stills = [np.full_like(cube.frames[0], 255)] * 2
     stills[0][..., :3] = np.random.default_rng(0).integers(0, 256, (12, 16, 3)).repeat(20, 0).repeat(20, 1)
