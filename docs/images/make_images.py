@@ -11,7 +11,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import trimesh
 from PIL import Image, ImageDraw
+from scipy.spatial.transform import Rotation
 
 import meshreel
 from meshreel.bitstream import read_reel
@@ -19,8 +21,11 @@ from meshreel.decoder.textures import texture_pictures
 from meshreel.media.pictures import to_rgb
 from meshreel.media.source import open_source
 from meshreel.render.cpu import CpuRenderer
+from meshreel.scene.camera import Camera, WarpGain
+from meshreel.scene.video import Size
 from meshreel.tools.publish.server import Server
-from meshreel.viewing.sketch import draw_wireframe
+from meshreel.viewing.baking.textured import Baked
+from meshreel.viewing.sketch import draw_baked, draw_wireframe
 from meshreel_samples.clip import CubeClip
 
 HERE = Path(__file__).parent
@@ -111,8 +116,32 @@ def web(folder):
         server.shutdown()
 
 
+def exported_model(folder):
+    """The .glb of a full turn, read back and drawn from where no camera stood."""
+    source, reel, glb = (Path(folder, f"subject.{suffix}") for suffix in ("y4m", "reel", "glb"))
+    CubeClip(frames=60, size=(480, 360)).write(source)
+    meshreel.encode(source, reel, shape="fine", preset="fast")
+    meshreel.export(reel, glb)
+    (mesh,) = trimesh.load(glb).geometry.values()
+    atlas, size = np.array(mesh.visual.material.baseColorTexture.convert("RGB")), Size(720, 720)
+    baked = Baked(mesh.vertices, mesh.faces, mesh.vertex_normals, mesh.visual.uv, atlas, atlas)
+    panels = []
+    for turn, tilt, bare in (0, 40, False), (0, 40, True), (180, 20, False), (180, -30, False):
+        rotation = Rotation.from_euler("yx", (turn, 180 + tilt), degrees=True).as_matrix()
+        camera = Camera(
+            np.column_stack([rotation, (0, 0, 3.4 * mesh.extents[1])]), 3.6, np.zeros(len(WarpGain))
+        )
+        rgb, raster = draw_baked(baked, camera, size, size)
+        if bare:
+            shades = 60 + 180 * (mesh.face_normals @ rotation.T @ (-0.3, -0.5, -0.8)).clip(0, 1)
+            rgb[raster.face >= 0] = shades[raster.face[raster.face >= 0], None]
+        panels.append(rgb)
+    save(Image.fromarray(np.hstack(panels)).resize((1440, 360), Image.Resampling.LANCZOS), "model.jpg")
+
+
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
+        exported_model(folder)
         source, reel = Path(folder, "generated_cube.y4m"), Path(folder, "generated_cube.reel")
         CLIP.write(source)
         meshreel.encode(source, reel, mode="model", textures=1)

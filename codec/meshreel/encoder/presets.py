@@ -26,7 +26,9 @@ class Preset:
     plain_av1: int
     mesh_lambda: float = 1.0  # the share of λ at which the mesh is thinned and quantised
     crease_price: float = 3.0  # in squared error, of a radian along a pixel
-    warps: bool = True  # whether frames may bend, where a lens and a pose do not explain them
+    # Whether the true shape counts for more than the prediction. Frames then get no warps, which no export
+    # could follow, and the mesh does not chase highlights and reflections.
+    true_shape: bool = False
 
 
 PRESETS = {
@@ -106,10 +108,10 @@ def with_fine_shape(preset: Preset) -> Preset:
         subject_pixels=4 * preset.subject_pixels,
         subject_voxels=10 * preset.subject_voxels,
         vertices=3 * preset.vertices,
-        refine_pixels=(*preset.refine_pixels, 3 * preset.refine_pixels[-1]),
+        refine_pixels=(*preset.refine_pixels[1:], 3 * preset.refine_pixels[-1]),
         refine_samples=3 * preset.refine_samples,
         polish_steps=0,
         mesh_lambda=0.003,
         crease_price=30.0,
-        warps=False,
+        true_shape=True,
     )

@@ -142,7 +142,7 @@ def _add_look(owners: Ints, look: Look, sums: Floats, rows: Ints) -> None:
             if shown[row, column] != face and abs(nearest[row, column] - inverse_z) > slack * inverse_z:
                 continue
             sight = trusted[row, column] * determinants[face] * inverse_z**3  # trusted pixels per texel
-            weight = sight**4 if sharp else sight**2
+            weight = sight**4 if sharp else sight
             x, y = min(max(x, 0), width - 1.001), min(max(y, 0), height - 1.001)
             i, j = int(x), int(y)
             right, down = x - i, y - j

@@ -28,7 +28,14 @@ def pixel_scales(surface: Surface, cameras: Cameras, frame_size: Size) -> Floats
     return cameras.focal * max(frame_size) / 2 / np.maximum(distances, NEAREST)
 
 
-def faired(surface: Surface, stiffness: Floats, scales: Floats, price: float, steps: int = 3) -> Surface:
+def faired(
+    surface: Surface,
+    stiffness: Floats,
+    scales: Floats,
+    price: float,
+    steps: int = 3,
+    longest_px: float = LONGEST_MOVE_PX,
+) -> Surface:
     """Moving vertex v by d costs d' stiffness[v] d. A crease costs `price` a radian and a pixel."""
     prices = price * scales
     hinges, count = _hinges(surface.faces), len(surface.vertices)
@@ -39,7 +46,7 @@ def faired(surface: Surface, stiffness: Floats, scales: Floats, price: float, st
     spacing = np.exp(
         np.bincount(start, np.log(edge_lengths + 1e-12), count) / np.bincount(start, minlength=count)
     )
-    vertices = surface.vertices
+    vertices = surface.vertices.copy()
     for _ in range(steps if len(hinges) else 0):
         angles, lengths, gradients = _bends(vertices[hinges])
         bending = sparse.csr_array(
@@ -53,7 +60,7 @@ def faired(surface: Surface, stiffness: Floats, scales: Floats, price: float, st
             0
         ].reshape(-1, 3)
         moves /= np.maximum(
-            np.linalg.norm(moves, axis=1) / np.minimum(LONGEST_MOVE * spacing, LONGEST_MOVE_PX / scales), 1
+            np.linalg.norm(moves, axis=1) / np.minimum(LONGEST_MOVE * spacing, longest_px / scales), 1
         )[:, None]
         vertices = vertices + moves
     return Surface(vertices, surface.faces)

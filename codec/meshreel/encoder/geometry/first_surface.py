@@ -12,6 +12,7 @@ from meshreel.encoder.common.surface import face_normals, joined
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap, depth_maps
 from meshreel.encoder.geometry.fusion import Clearing, fuse
+from meshreel.encoder.geometry.planes import on_planes
 from meshreel.encoder.geometry.reference_views import PinholeViews
 from meshreel.encoder.geometry.subject.finding import Subject, keyed_subject, separated_subject
 from meshreel.encoder.geometry.subject.hull import drawn_by
@@ -25,6 +26,7 @@ from meshreel.support.arrays import Floats, Ints
 
 FARTHEST = 100.0  # the dome's distance, where the scene's typical depth is 1
 SUBJECT_SHARE = 0.6  # of the preset's vertices
+WIDER_BAND = 2.5  # for a true shape: maps that disagree are then averaged, and make no foam
 HALO_PIXELS = 2  # around the subject, in which depth maps are not to be trusted
 LEAST_SURROUNDINGS = 0.5  # of the subject's pixels: before a backdrop, fewer are its shadows
 
@@ -43,15 +45,14 @@ def first_surface(
         return subject.surface, subject
     views = PinholeViews(footage, cameras, borders, preset.depth_pixels)
     maps = depth_maps(views, reconstruction, reference_frames, FARTHEST)
+    if preset.true_shape:
+        maps = on_planes(maps, views, reference_frames)
     if not (orbit and (subject := separated_subject(sharp, maps, orbit, preset))):
         return _surroundings(maps, cameras.centres, None, preset), None
     subject = _thinned(subject, preset)
     rest = [_without(subject.surface, one, views.size) for one in maps]
-    before, after = (
-        sum(np.count_nonzero((one.weight == 1) & (one.inverse_depth != BACKDROP_DEPTH)) for one in some)
-        for some in (maps, rest)
-    )
-    if after <= LEAST_SURROUNDINGS * (before - after):
+    staged = any((one.inverse_depth == BACKDROP_DEPTH).any() for one in maps)
+    if staged and _sure_pixels(rest) <= LEAST_SURROUNDINGS * (_sure_pixels(maps) - _sure_pixels(rest)):
         return subject.surface, subject
     clearing = Clearing(subject.surface.vertices, subject.floor)
     return joined(subject.surface, _surroundings(rest, cameras.centres, clearing, preset)), subject
@@ -68,10 +69,17 @@ def _without(subject: Surface, one: DepthMap, size: Size) -> DepthMap:
     return replace(one, weight=one.weight * (cv2.dilate(covered, np.ones((2 * HALO_PIXELS + 1,) * 2)) == 0))
 
 
+def _sure_pixels(maps: list[DepthMap]) -> int:
+    return sum(int(np.sum((one.weight == 1) & (one.inverse_depth != BACKDROP_DEPTH))) for one in maps)
+
+
 def _surroundings(
     maps: list[DepthMap], centres: Floats, clearing: Clearing | None, preset: Preset
 ) -> Surface:
-    surface, weights = fuse(maps, centres, FARTHEST, 4 * preset.vertices, clearing)
+    samples = 4 * preset.vertices
+    if preset.true_shape:
+        maps, samples = [replace(one, spacing=WIDER_BAND * one.spacing) for one in maps], preset.vertices
+    surface, weights = fuse(maps, centres, FARTHEST, samples, clearing)
     surface = decimate(surface, plane_stiffness(surface, weights), preset.vertices)[0]
     # Only the subject may be solid, so any other such piece loses its smallest face.
     solid = np.flatnonzero(solid_faces(surface))

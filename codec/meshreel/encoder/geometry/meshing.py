@@ -28,6 +28,7 @@ VERTEX_BITS = 20
 CREASE_WORTH, DEAREST_CREASE = 0.6, 100.0  # in vertices, and at most: a smoother mesh codes in fewer bits
 MESH_WEIGHT = 2.0  # measured: a miss costs bytes in the residuals as well as error
 TYPICAL_REACH = 0.4  # from a frame to its pictures, as a share of their spacing
+IRONING_PRICE, IRONING_STEPS, IRONING_PX = 100.0, 16, 6.0
 SAG = 0.05  # a steradian of surface that moves by this share of its distance is worth a vertex
 LONGEST_REACH = 0.3  # in units of travel: a surface is seldom seen from further apart
 
@@ -57,10 +58,22 @@ class Mesher:
                 surface, stiffness, pixel_scales(surface, shape.cameras, self.footage.size), crease_price
             )
         shown = faces_shown(surface, shape.cameras, self.footage.size, 128 if polish_steps else 48)
+        if self.preset.true_shape:
+            shown = _without_gaps(surface, shown)
         surface, kept = with_faces(surface, shown | ~shown.any() | solid_faces(surface))
+        if self.preset.true_shape and not solid_faces(surface).all():
+            surface = self._ironed(surface, stiffness[kept])
         mesh = on_lattice(surface, weight * stiffness[kept], rd_lambda, DOME_FROM)
         (lattice, faces), _ = with_faces(Surface(mesh.lattice, mesh.faces), ~self._intruding(mesh))
         return as_read(replace(mesh, lattice=lattice, faces=faces))
+
+    def _ironed(self, surface: Surface, stiffness: Floats) -> Surface:
+        """Flatten all but the subject hard, now that no hidden face is left to swing into view."""
+        scales = pixel_scales(surface, self.shape.cameras, self.footage.size)
+        flat = faired(surface, stiffness, scales, IRONING_PRICE, IRONING_STEPS, IRONING_PX)
+        subject = surface.faces[solid_faces(surface)]
+        flat.vertices[subject] = surface.vertices[subject]
+        return flat
 
     def _polished(self, surface: Surface, steps: int) -> tuple[Surface, Floats]:
         shape, size = self.shape, reduced_size(self.footage.size, self.preset.refine_pixels[-1])
@@ -81,3 +94,10 @@ class Mesher:
     def _intruding(self, mesh: Drawable) -> Mask:
         gone = intruding_faces(mesh, self.shape.surface, self.shape.cameras, self.footage.size)
         return gone & ~gone.all() & ~solid_faces(mesh)
+
+
+def _without_gaps(surface: Surface, faces: Mask) -> Mask:
+    """Add the small patches that lie among the faces, which would be holes from any other view."""
+    for _ in range(2):  # grow the faces by one ring, and then the rest
+        faces = np.logical_not(np.isin(surface.faces, surface.faces[faces]).any(axis=1))
+    return faces

@@ -39,10 +39,8 @@ def spread_frames(cameras: Cameras, count: int, by_time: float = 0.3) -> Ints:
     return (np.minimum(np.maximum.accumulate(wanted - order), total - count) + order).astype(np.int32)
 
 
-def choose_reference_frames(cameras: Cameras, most: int) -> Ints:
-    return spread_frames(
-        cameras, int(np.clip(travel(cameras)[-1] / REFERENCE_TRAVEL, FEWEST_REFERENCE_VIEWS, most))
-    )
+def choose_reference_frames(cameras: Cameras, most: int, spacing: float = REFERENCE_TRAVEL) -> Ints:
+    return spread_frames(cameras, int(np.clip(travel(cameras)[-1] / spacing, FEWEST_REFERENCE_VIEWS, most)))
 
 
 def reduced_size(size: Size, pixels: int) -> Size:

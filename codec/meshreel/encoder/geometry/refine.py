@@ -27,7 +27,7 @@ from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.threads import parallel_map
 
 DEPTH_TOLERANCE = 0.04  # in screen units of depth, so that it suits any lens
-SHADING_REMOVED = 0.7
+SHADING_REMOVED, DETAIL_PX = 0.7, 5
 GRAZING_COSINE = 0.15
 LONGEST_MOVE_PX = 1.5
 NOISE_BLUR_PX = 0.6
@@ -42,7 +42,7 @@ EXPOSURE = np.isin(np.arange(COLUMNS) - POSE_COLUMNS, [WarpGain.GAIN, WarpGain.O
 
 def free_columns(preset: Preset) -> Mask:
     """Return what aligning a view may change. No export can hold a warp, so a fine shape goes without."""
-    return EXPOSURE | (GEOMETRIC if preset.warps else np.arange(COLUMNS) < POSE_COLUMNS)
+    return EXPOSURE | (np.arange(COLUMNS) < POSE_COLUMNS if preset.true_shape else GEOMETRIC)
 
 
 def depth_tolerance(cameras: Cameras) -> float:
@@ -57,6 +57,7 @@ class ReferenceViews:
     pictures: list[Picture]
     borders: Borders
     frame_size: Size
+    detail_only: bool = False  # which leaves out broad highlights: they slide over the surface
 
     @staticmethod
     def of(footage: Footage, frames: Ints, borders: Borders, size: Size) -> "ReferenceViews":
@@ -72,9 +73,12 @@ class ReferenceViews:
         """The pictures with most of their broad shading taken out, since that changes with exposure."""
 
         def flattened(picture: Picture) -> Samples:
-            box = (max(self.size) // 32 | 1,) * 2
+            side, removed = (
+                (DETAIL_PX, 1.0) if self.detail_only else (max(self.size) // 32 | 1, SHADING_REMOVED)
+            )
+            box = side, side
             shading = cv2.blur(cv2.blur(picture.y, box), box)  # stackBlur's result depends on its threads
-            luma = cv2.addWeighted(picture.y, 1, shading, -SHADING_REMOVED, 128 * SHADING_REMOVED)
+            luma = cv2.addWeighted(picture.y, 1, shading, -removed, 128 * removed)
             return interleaved(picture._replace(y=cv2.GaussianBlur(luma, (3, 3), NOISE_BLUR_PX)), self.size)
 
         return list(parallel_map(flattened, self.pictures))

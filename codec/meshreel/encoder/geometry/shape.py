@@ -1,6 +1,6 @@
 """The analysis of one shot: everything about it that does not depend on the rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +11,13 @@ from meshreel.encoder.geometry.agreement import Equations
 from meshreel.encoder.geometry.backdrop import find_borders
 from meshreel.encoder.geometry.fairing import faired, pixel_scales
 from meshreel.encoder.geometry.first_surface import FARTHEST, first_surface
-from meshreel.encoder.geometry.reference_views import choose_reference_frames, pinhole, reduced_size, travel
+from meshreel.encoder.geometry.reference_views import (
+    REFERENCE_TRAVEL,
+    choose_reference_frames,
+    pinhole,
+    reduced_size,
+    travel,
+)
 from meshreel.encoder.geometry.refine import (
     TERM_STIFFNESS,
     ReferenceViews,
@@ -48,7 +54,9 @@ class Shape:
 
 def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset, progress: Progress) -> Shape:
     cameras, borders = reconstruction.cameras, find_borders(footage)
-    reference_frames = choose_reference_frames(cameras, preset.reference_views)
+    reference_frames = choose_reference_frames(
+        cameras, preset.reference_views, REFERENCE_TRAVEL / (2 if preset.true_shape else 1)
+    )
     progress("surface", 0, 1)
     surface, subject = first_surface(footage, reconstruction, reference_frames, borders, preset)
     progress("surface", 1, 1)
@@ -66,9 +74,10 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
 
     # A subject that stands alone starts close to the truth, and is a speck at the coarsest size.
     alone = subject and len(subject.surface.faces) == len(surface.faces)
-    sizes = preset.refine_pixels[1:] if alone and len(preset.refine_pixels) > 1 else preset.refine_pixels
+    sizes = preset.refine_pixels[-2:] if alone else preset.refine_pixels
     for level, pixels in enumerate(sizes):
         views = ReferenceViews.of(footage, reference_frames, borders, reduced_size(footage.size, pixels))
+        views = replace(views, detail_only=preset.true_shape)
         for step in range(preset.refine_steps):
             progress("refine", level * preset.refine_steps + step, len(sizes) * preset.refine_steps)
             if reconstruction.has_parallax:

@@ -64,7 +64,7 @@ class ShotFitter:
         pictures = Footage(lambda frame: shrunk(footage[frame], size), size, len(footage))
         frames = np.arange(len(footage), dtype=np.int32)
         geometry = ShotGeometry(mesh, cameras, self._views(), self.shape.borders, frames, size, footage.size)
-        for reach in ALIGNED_REACHES if final and self.preset.warps else ():
+        for reach in ALIGNED_REACHES if final and not self.preset.true_shape else ():
             if reach * travel(cameras)[-1] / len(footage) < ALIGNED_TRAVEL:
                 renderer = _from_every(2 * reach, replace(geometry, cameras=cameras), pictures)
                 cameras = aligned(

@@ -58,7 +58,7 @@ def matched(rgb: Samples, expected: Samples, shown: Mask) -> tuple[Floats, Float
     expected = np.where(shown[..., None], expected, rgb)
     greys = [cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) for picture in (expected, rgb)]
     flow = np.zeros((*shown.shape, 2), np.float32)
-    if min(shown.shape) >= 32:  # or the matcher has no room for its patches
+    if min(shown.shape) >= 48:  # OpenCV's pyramid needs the room
         matcher = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
         matcher.setFinestScale(1)
         flow = matcher.calc(greys[0], greys[1], None)  # type: ignore[call-overload]

@@ -13,7 +13,7 @@ STILL_RANGE = 8
 SMOOTH_RANGE = 3  # across three pixels, in the backdrop and in soft shadows
 LEAST_RIM_SHARE = 0.8  # of the frame's rim, that must be backdrop
 LEAST_CONTRAST, NOISE_SPREADS = 3.5, 5.0
-EDGE_SHARE = 0.3  # of the contrast nearby, at which a blurred edge is taken to lie
+EDGE_SHARE = 0.5  # of the contrast nearby, at which a blurred edge is taken to lie
 DEEPEST_SHADOW, SHADOW_CHROMA = 0.45, 6
 SPECK_SHARE, PINHOLE_SHARE = 0.01, 0.0005  # of the subject's area
 PLATE_PIXELS = 12  # of the images, to one of the plate's
@@ -46,9 +46,7 @@ class PlainBackdrop:
         shaded = (smooth[..., 0] <= self.plate[..., 0]) & (luma < DEEPEST_SHADOW * self.plate[..., 0])
         soft = shaded & (chroma < SHADOW_CHROMA) & (_range(smooth[..., 0]) <= SMOOTH_RANGE + 1)
         soft = _grown(~_grown(~(soft | ~differs), 2), 2)  # so that it cannot leak through a faint edge
-        shadow = (
-            _grown(_joined_to(soft, ~differs), 1) & shaded & _grown(_joined_to(soft, ~differs) & differs, 1)
-        )
+        shadow = shaded & _grown(_joined_to(soft, ~differs) & differs, 1)
         bold, cautious = (
             without_specks(mask & ~(blurred_edge & _grown(~mask, 2))) for mask in (differs & ~shadow, differs)
         )

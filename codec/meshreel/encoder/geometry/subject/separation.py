@@ -20,10 +20,11 @@ VOXELS = 600_000
 SAMPLED_POINTS, PLANE_TRIALS = 20_000, 400
 STEEPEST_FLOOR = np.cos(np.radians(30))
 FLOOR_THICKNESS = 0.015  # of the orbit's reach
-LEAST_FLOOR_SHARE = 0.08  # of the points within reach
+LEAST_FLOOR_SHARE = 0.05  # of the points within reach
 FLOOR_CLEARANCE = 2.0  # voxels
 MOST_WALL_SHARE = 0.1  # of a subject's surface, that may lie where the region ends
 COMPANION_SHARE = 0.1  # of the main piece's weight
+MOST_PIECES = 4  # more are a town, or a laid table
 CUT_PIXELS, CUT_ROUNDS = 50_000, 2
 CUT_BAND = 0.12  # of the subject's size: how far colour may move its outline
 
@@ -57,7 +58,7 @@ def separate(maps: list[DepthMap], orbit: Orbit) -> Separated | None:
     skin = ~ndimage.binary_erosion(numbers > 0)
     walled = np.bincount(numbers[wall], minlength=len(volumes)) / np.maximum(np.bincount(numbers[skin]), 1)
     chosen = (weights > COMPANION_SHARE * weights.max()) & (walled < MOST_WALL_SHARE)
-    if not chosen[weights.argmax()]:
+    if not chosen[weights.argmax()] or chosen.sum() > MOST_PIECES:
         return None
     solid = chosen[numbers]
     lowest = int(raised.argmax())

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from meshreel.encoder.geometry.reference_views import PinholeViews
 from meshreel.encoder.geometry.subject.carving import carved_distances
-from meshreel.encoder.geometry.subject.grid import Grid, main_pieces
+from meshreel.encoder.geometry.subject.grid import Grid, main_pieces, numbered_pieces
 from meshreel.encoder.geometry.subject.hull import Outlines, drawn_by, hull_distances
 from meshreel.encoder.geometry.subject.stereo import hull_depth_maps
 from meshreel.encoder.geometry.subject.surface_nets import surface_of
@@ -20,8 +20,10 @@ TRIAL_VOXELS = 200_000
 DISSENT_SHARES = (0.04, 0.1, 0.2)  # of the views
 SLACKS, MOST_SLACK = (0.25, 0.5, 0.8), 2.0  # in voxels
 WORTH_CAUTION = 0.005  # of overlap: a less bold hull must fit the outlines by this much better
+WORTH_MENDING = 0.1  # of overlap: what joining the pieces of a thin subject may cost
 FINEST_PIXELS = 1.2  # a voxel's width
-LOWEST_SHARE = 0.0005  # of what is seen of the hull, that may lie below the floor
+CAP_VOXELS = 1.5  # below what is seen, so that a thin base keeps some thickness
+LOWEST_SHARE = 0.001  # of what is seen of the hull, that may lie below the floor
 SMOOTHING_VOXELS = 1.0
 CARVING_MARGIN = 0.3  # in voxels: where stereo and the hull nearly agree, the hull is right
 
@@ -72,10 +74,15 @@ def _most_fitting(outlines: Outlines, grid: Grid) -> Hull:
         best, distances = hull, lenient
     for slack in SLACKS:
         hull = tried(distances, best.dissent, slack)
-        if hull.fit < best.fit + WORTH_CAUTION:
+        mends = best.slack and _count_pieces(distances < slack) < _count_pieces(distances < best.slack)
+        if hull.fit < best.fit + (-WORTH_MENDING if mends else WORTH_CAUTION):
             break
         best = hull
     return best
+
+
+def _count_pieces(solid: Mask) -> int:
+    return int(np.count_nonzero(numbered_pieces(main_pieces(solid))[1]))
 
 
 def solid_surface(
@@ -83,14 +90,12 @@ def solid_surface(
 ) -> Surface | None:
     """`floor` is the height of what the subject stands on, where that is known."""
     outlines, rough = hull.outlines, hull.distances(hull.grid)
-    if floor is None:
-        floor = _lowest_seen(outlines, surface_of(rough, hull.grid), hull.grid)
-    finest = FINEST_PIXELS * outlines.pixel_width(hull.grid.points(np.array(hull.grid.shape) / 2))
-    held = main_pieces((rough < 1) & (hull.grid.heights > floor - hull.grid.step))
+    held = main_pieces(_capped(rough, hull.grid, outlines, floor) < 1)
     if not held.any():
         return None
+    finest = FINEST_PIXELS * outlines.pixel_width(hull.grid.points(np.array(hull.grid.shape) / 2))
     grid = hull.grid.around(held, 1.5, preset.subject_voxels, finest)
-    distances = np.maximum(hull.distances(grid), (floor - grid.heights) / grid.step)
+    distances = _capped(hull.distances(grid), grid, outlines, floor)
     if distances.min() >= 0:
         return None
     maps = hull_depth_maps(views, frames, surface_of(distances, grid), preset.subject_pixels)
@@ -99,16 +104,19 @@ def solid_surface(
     return surface_of(distances, grid) if distances.min() < 0 else None
 
 
+def _capped(distances: Floats, grid: Grid, outlines: Outlines, floor: float | None) -> Floats:
+    if floor is None and distances.min() < 0:
+        floor = _lowest_seen(outlines, surface_of(distances, grid), grid)
+    return distances if floor is None else np.maximum(distances, (floor - grid.heights) / grid.step)
+
+
 def _lowest_seen(outlines: Outlines, hull: Surface, grid: Grid) -> float:
-    """Seen from above, a hull has a keel that no view shows. The subject ends where the seen part does."""
+    """Seen from above, a hull has a keel that shows only at its rim. The subject ends where the rest does."""
     heights = hull.vertices[hull.faces].mean(axis=1) @ grid.axes[2]
-    rim_px = 1 + round(
-        grid.step / outlines.pixel_width(hull.vertices.mean(axis=0))
-    )  # where the keel peeps out
-    shown = [drawn_by(matrix, hull, outlines.size).face for matrix in outlines.matrices[::3]]
-    seen = [face[ndimage.minimum_filter(face, 2 * rim_px + 1) >= 0] for face in shown]
-    if sum(map(len, seen)) < 0.5 * sum(
-        np.count_nonzero(face >= 0) for face in shown
-    ):  # all is rim, and too thin for a keel
+    rim_px = 1 + round(grid.step / outlines.pixel_width(hull.vertices.mean(axis=0)))
+    some = outlines.matrices[:: len(outlines.matrices) // 12 + 1]
+    shown = np.stack([drawn_by(matrix, hull, outlines.size).face for matrix in some])
+    inner = ndimage.minimum_filter(shown >= 0, 2 * rim_px + 1, axes=(1, 2))
+    if inner.sum() <= 0.5 * np.count_nonzero(shown >= 0):  # too thin to have a keel
         return float(heights.min())
-    return float(np.quantile(heights[np.concatenate(seen)], LOWEST_SHARE)) - 1.5 * grid.step
+    return float(np.quantile(heights[shown[inner]], LOWEST_SHARE)) - CAP_VOXELS * grid.step

@@ -10,7 +10,7 @@ from meshreel.encoder.geometry.reference_views import PinholeViews
 from meshreel.encoder.geometry.subject.hull import drawn_by, focals_px
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
-from meshreel.support.arrays import Floats, Ints, Samples
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.compiled import kernel
 from meshreel.support.threads import parallel_map
 
@@ -19,6 +19,7 @@ WIDEST_ANGLE = 0.4
 FEWEST_PLANES, MOST_PLANES = 24, 128
 HOLLOW_COST, HOLLOW_PLANES = 8, 8  # what a depth pays for lying that many planes inside the hull, or more
 UNMOVED_MARGIN = 2
+BARE_DETAIL = 0.7  # in levels: with less, all there is to match is shading and highlights
 
 
 def hull_depth_maps(views: PinholeViews, frames: Ints, hull: Surface, pixels: int) -> list[DepthMap]:
@@ -58,7 +59,10 @@ def hull_depth_maps(views: PinholeViews, frames: Ints, hull: Surface, pixels: in
             if side
         ]
         on_hull = ((front - inverse_depths[0]) / step).astype(np.float32)
-        _favour_hull(costs, on_hull, cv2.blur(np.maximum(unmoved[0], unmoved[-1]), (5, 5)))
+        silent = cv2.blur(np.maximum(unmoved[0], unmoved[-1]), (5, 5)) <= UNMOVED_MARGIN
+        shift = views.cameras.camera_from_world[frame, :2, :3] @ bearings[(sides[0] or sides[1])[-1]]
+        shift -= views.cameras.camera_from_world[frame, :2, :3] @ bearings[frame]
+        _favour_hull(costs, on_hull, silent | _is_bare(view.samples, shift))
         plane = np.minimum(cv2.medianBlur(semi_global(costs, view.samples), 3), on_hull)
         inverse_depth = (inverse_depths[0] + step * np.maximum(plane, 0)).astype(np.float32)
         return DepthMap(view.pixels_from_world, inverse_depth, (front > 0).astype(np.float32), float(step))
@@ -83,8 +87,15 @@ def _window(views: PinholeViews, frame: int, scale: float, corner: Ints, size: S
     return Features.of(from_view @ views.matrices[frame], window)
 
 
+def _is_bare(samples: Samples, shift: Floats) -> Mask:
+    """Only detail that crosses the camera's `shift` counts: a seam along it matches at any depth."""
+    luma = samples[..., 0].astype(np.float32)
+    smooth = cv2.GaussianBlur(luma, (5, 1) if abs(shift[0]) > abs(shift[1]) else (1, 5), 1)
+    return cv2.blur(np.abs(luma - smooth), (5, 5)) < BARE_DETAIL
+
+
 @kernel
-def _favour_hull(costs: Samples, on_hull: Floats, unmoved: Samples) -> None:
+def _favour_hull(costs: Samples, on_hull: Floats, silent: Mask) -> None:
     """Rule out the planes before the hull, and charge for those behind it.
 
     A highlight on a turning vase stays where it is, and so matches best at the depth of the axis. A pixel
@@ -92,7 +103,6 @@ def _favour_hull(costs: Samples, on_hull: Floats, unmoved: Samples) -> None:
     """
     for y in range(costs.shape[0]):
         for x in range(costs.shape[1]):
-            still = unmoved[y, x] <= UNMOVED_MARGIN
             for plane in range(costs.shape[2]):
                 behind = on_hull[y, x] - plane
                 if on_hull[y, x] < 0:
@@ -101,4 +111,4 @@ def _favour_hull(costs: Samples, on_hull: Floats, unmoved: Samples) -> None:
                     costs[y, x, plane] = 3 * WORST_COST
                 else:
                     charge = int(HOLLOW_COST * min(max(behind, 0) / HOLLOW_PLANES, 1))
-                    costs[y, x, plane] = charge + (0 if still else costs[y, x, plane])
+                    costs[y, x, plane] = charge + (0 if silent[y, x] else costs[y, x, plane])
