@@ -204,8 +204,8 @@ def test_a_clip_too_long_to_keep_plays_and_seeks_with_two_workers(visitor, shop)
     shop.files["mesh-reel.js"] = script.replace(b"BUDGET_BYTES = 80e6", b"BUDGET_BYTES = 1e6")  # eight frames
     assert shop.files["mesh-reel.js"] != script
     data = file_of(turn_shot(), plain_shot())
-    visitor.show(data)
-    visitor.run("await reel.play(); await until(() => reel.ended)")
+    visitor.show(data, "autoplay")
+    visitor.run("await until(() => reel.ended)")
     assert visitor.get("workers.size === Math.min(navigator.hardwareConcurrency, 2)")
     for frame in (28, 13, 25, 1):
         assert psnr(visitor.snapshot(frame), decoded(data, frame)) > 48

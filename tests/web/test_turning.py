@@ -57,6 +57,7 @@ def test_an_open_path_stops_at_its_ends(visitor):
     visitor.drag((100, 120), (200, 120))
     assert visitor.resting_frame() == 0
     assert visitor.get("((reel.frame = 99), reel.frame)") == 24
+    assert visitor.get("((reel.loop = true), (reel.frame = 27), reel.frame)") == 2
     assert visitor.run("try { reel.frame = NaN } catch (error) { return error.name }") == "TypeError"
 
 

@@ -2,7 +2,9 @@ import { concatenated, crc32 } from "../support/bytes.js";
 import { check, ReelError } from "../support/errors.js";
 import { Fields, headLength } from "./fields.js";
 
-/** A file that is still arriving. Each read waits for its bytes, and sets no memory aside before they come. */
+/**
+ * A file that is still arriving. Each read waits for its bytes, and sets no memory aside before they come.
+ */
 export class Input {
   /** How many bytes have been read. */
   position = 0;

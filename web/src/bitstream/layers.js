@@ -41,7 +41,10 @@ export class LayerReader {
   #latest = new Map();
   #coder = new RangeDecoder(new Uint8Array(0));
   #tiles = new Fields(new Uint8Array(0));
-  /** The parents that each picture offers to the gap after it, and before it. @type {Map<number, number[][]>} */
+  /**
+   * The parents that each picture offers to the gap after it, and before it.
+   * @type {Map<number, number[][]>}
+   */
   #offers = new Map();
 
   /**

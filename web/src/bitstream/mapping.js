@@ -5,14 +5,19 @@ import { RangeDecoder } from "./entropy.js";
 /** @import { Size } from "./header.js" */
 /** @import { Mesh } from "./mesh/coder.js" */
 
-/** @typedef {{kind: "view", depthTolerance: number, margin: number, fillsUnseen: boolean, softEdges: boolean}} View */
+/**
+ * @typedef {{kind: "view", depthTolerance: number, margin: number, fillsUnseen: boolean, softEdges: boolean}}
+ *   View
+ */
 /** @typedef {{kind: "atlas", frames: number[], placements: number[][], chartOfFace: number[]}} Atlas */
 /**
  * The borders are left, top, right and bottom.
  * @typedef {{pictureFrames: number[], borders: number[]} & (View | Atlas)} Mapping
  */
 
-/** @type {(bytes: Uint8Array, frameCount: number, pictureCount: number, mesh: Mesh, size: Size) => Mapping} */
+/**
+ * @type {(bytes: Uint8Array, frameCount: number, pictureCount: number, mesh: Mesh, size: Size) => Mapping}
+ */
 export function decodeMapping(bytes, frameCount, pictureCount, mesh, size) {
   const coder = new RangeDecoder(bytes);
   let [frame, gap, change] = [-1, 1, 0];

@@ -8,7 +8,10 @@ import { Fields } from "./fields.js";
 
 export const PART = { mesh: 0, cameras: 2, setUp: 4, layer: 6, alphaHead: 8, alphaLayer: 10 };
 
-/** Yields the parts up to a position in the file, each once it has passed its checksum. @type {(input: Input, end: number) => Parts} */
+/**
+ * Yields the parts up to a position in the file, each once it has passed its checksum.
+ * @type {(input: Input, end: number) => Parts}
+ */
 export async function* readParts(input, end) {
   while (input.position < end) {
     const kind = (await input.head()).int("a part's kind", 0, 127);

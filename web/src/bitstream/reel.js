@@ -91,7 +91,10 @@ async function* readLayeredShot(parts, extent) {
   checkComplete(shot);
 }
 
-/** A shot of a chunk whose pictures have no checksums of their own. @type {(kind: number, fields: Fields, extent: Extent) => Promise<ShotWithAlpha>} */
+/**
+ * A shot of a chunk whose pictures have no checksums of their own.
+ * @type {(kind: number, fields: Fields, extent: Extent) => Promise<ShotWithAlpha>}
+ */
 async function parseWholeShot(kind, fields, extent) {
   if (kind === SHOT_KIND.plain) return { colour: parsePlainShot(fields, extent), alpha: null };
   if (kind === SHOT_KIND.modelled) return { colour: parseModelledShot(fields, extent), alpha: null };

@@ -22,10 +22,14 @@ import { decodeMesh, readMeshCounts } from "./mesh/coder.js";
  * @typedef {{stream: Av1Stream, index: number, layer: number, parents: number[]}} StoredPicture
  */
 /** @typedef {{kind: "plain", pictureSize: Size, stream: Av1Stream}} PlainShot */
-/** @typedef {Geometry & {kind: "modelled", pictureSize: Size, mapping: Mapping, pictures: StoredPicture[]}} ModelledShot */
+/**
+ * @typedef {Geometry & {kind: "modelled", pictureSize: Size, mapping: Mapping, pictures: StoredPicture[]}}
+ *   ModelledShot
+ */
 /**
  * Its layers are added as they arrive.
- * @typedef {Geometry & {kind: "layered", pictureSize: Size, mapping: Mapping & View, dilation: number, layers: LayerReader}} LayeredShot
+ * @typedef {Geometry & {kind: "layered", pictureSize: Size, mapping: Mapping & View, dilation: number,
+ *   layers: LayerReader}} LayeredShot
  */
 /** @typedef {PlainShot | ModelledShot | LayeredShot} Shot */
 
@@ -37,7 +41,10 @@ export function parsePlainShot(fields, { frameCount, evenSize }) {
   return { kind: "plain", pictureSize, stream: parseStream(fields.rest(), pictureSize, frameCount) };
 }
 
-/** An alpha plane's has no geometry of its own, but `shared`. @type {(fields: Fields, extent: Extent, shared?: Geometry) => ModelledShot} */
+/**
+ * An alpha plane's has no geometry of its own, but `shared`.
+ * @type {(fields: Fields, extent: Extent, shared?: Geometry) => ModelledShot}
+ */
 export function parseModelledShot(fields, { frameCount, evenSize }, shared) {
   const pictureSize = readPictureSize(fields);
   const count = fields.int("the picture count", 1, frameCount);
@@ -80,7 +87,10 @@ function* temporalLayers(keys) {
   }
 }
 
-/** A layered shot with no layers yet. @type {(fields: Fields, extent: Extent, geometry: Geometry) => LayeredShot} */
+/**
+ * A layered shot with no layers yet.
+ * @type {(fields: Fields, extent: Extent, geometry: Geometry) => LayeredShot}
+ */
 export function parseLayeredSetUp(fields, { frameCount, evenSize }, { mesh, cameras }) {
   const pictureSize = readPictureSize(fields, evenSize);
   const count = fields.int("the picture count", 1, frameCount);

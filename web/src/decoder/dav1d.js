@@ -4,7 +4,10 @@ import { check, damaged } from "../support/errors.js";
 /** @import { Size } from "../bitstream/header.js" */
 /** @import { Planes } from "../render/planes.js" */
 
-/** Where a decoded frame's planes lie in dav1d's memory. @typedef {{start: number, stride: number}[]} FrameBuffer */
+/**
+ * Where a decoded frame's planes lie in dav1d's memory.
+ * @typedef {{start: number, stride: number}[]} FrameBuffer
+ */
 
 const PAGE = 65536;
 // Eight slots, the frame at work, its copy with film grain, and the tables that grow with them.
@@ -67,7 +70,8 @@ export class Dav1d {
   }
 
   /**
-   * Decodes OBUs that show one frame. Its buffer lasts as long as a slot holds it, or else until the next call.
+   * Decodes OBUs that show one frame. Its buffer lasts as long as a slot holds it, or else until the next
+   * call.
    * @param {Uint8Array} obus
    */
   decode(obus) {
@@ -92,12 +96,17 @@ export class Dav1d {
     return planes;
   }
 
-  /** Overwrites a frame, and so the reference in its slot. @type {(frame: FrameBuffer, planes: Planes) => void} */
+  /**
+   * Overwrites a frame, and so the reference in its slot.
+   * @type {(frame: FrameBuffer, planes: Planes) => void}
+   */
   write(frame, planes) {
     this.#eachRow(frame, planes, (own, other) => own.set(other));
   }
 
-  /** @type {(frame: FrameBuffer, planes: Planes, copy: (own: Uint8Array, other: Uint8Array) => void) => void} */
+  /**
+   * @type {(frame: FrameBuffer, planes: Planes, copy: (own: Uint8Array, other: Uint8Array) => void) => void}
+   */
   #eachRow(frame, planes, copy) {
     const heap = this.#heap();
     for (const [index, { width, height, data }] of planes.entries()) {

@@ -4,7 +4,8 @@
 /** @import { Frame } from "./reel-decoder.js" */
 
 /**
- * A frame's tier is the layer of its own picture, or `drawn` if it has none, or `absent` until its bytes arrive.
+ * A frame's tier is the layer of its own picture, or `drawn` if it has none, or `absent` until its bytes
+ * arrive.
  * The frames of the base tier are enough to draw all the others roughly.
  */
 export const TIER = { base: 0, drawn: 254, absent: 255 };

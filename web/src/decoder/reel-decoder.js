@@ -14,8 +14,14 @@ import { StreamDecoder } from "./stream.js";
 /** @import { Model } from "../render/model.js" */
 /** @import { Plane, Planes } from "../render/planes.js" */
 
-/** At the even size. With alpha, the colour is laid over the matte. @typedef {{planes: Planes, alpha: {data: Uint8Array, matte: number[]}?}} Frame */
-/** Gives frames before their post-processing, and may keep them. @typedef {{frame(frame: number): Planes}} ShotDecoder */
+/**
+ * At the even size. With alpha, the colour is laid over the matte.
+ * @typedef {{planes: Planes, alpha: {data: Uint8Array, matte: number[]}?}} Frame
+ */
+/**
+ * Gives frames before their post-processing, and may keep them.
+ * @typedef {{frame(frame: number): Planes}} ShotDecoder
+ */
 
 /** Gives a file's frames, exactly and in any order, from the shots that have arrived. */
 export class ReelDecoder {

@@ -17,7 +17,8 @@ const [GOLDEN_SLOT, ALTREF_SLOT] = [6, 7];
 /** Decodes a layered shot's AV1 frames, in any order, from references that the caller has drawn. */
 export class SlotDecoder {
   /**
-   * Each slot's buffer, and the picture whose probabilities it holds. Slots that share a buffer share an entry.
+   * Each slot's buffer, and the picture whose probabilities it holds. Slots that share a buffer share an
+   * entry.
    * @type {{buffer: FrameBuffer, number: number}[]}
    */
   #slots = [];

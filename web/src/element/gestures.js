@@ -40,7 +40,10 @@ export class Gestures {
     stage.addEventListener("touchmove", keepPinch, { passive: false });
   }
 
-  /** A place in the window, in the element's own pixels, however the page has scaled it. @type {(clientX: number, clientY: number) => Point} */
+  /**
+   * A place in the window, in the element's own pixels, however the page has scaled it.
+   * @type {(clientX: number, clientY: number) => Point}
+   */
   inElement(clientX, clientY) {
     const { left, top, width, height } = this.stage.getBoundingClientRect();
     const { box } = this.steering.viewport;

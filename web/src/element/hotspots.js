@@ -3,7 +3,10 @@
 
 /** Keeps each child that has a `data-position` over its point, and hides it when that point is hidden. */
 export class Hotspots {
-  /** Each is shown through a slot of its own, so that its styles stay the page's. @type {Map<HTMLElement, HTMLSlotElement>} */
+  /**
+   * Each is shown through a slot of its own, so that its styles stay the page's.
+   * @type {Map<HTMLElement, HTMLSlotElement>}
+   */
   #slots = new Map();
 
   /**

@@ -117,7 +117,10 @@ export class MeshReelElement extends HTMLElement {
     this.#face.steering.reset();
   }
 
-  /** The present frame at the file's own size. @type {(type?: string, quality?: number) => Promise<string>} */
+  /**
+   * The present frame at the file's own size.
+   * @type {(type?: string, quality?: number) => Promise<string>}
+   */
   async toDataURL(type, quality) {
     this.#snapshots++;
     this.#refresh();
@@ -162,8 +165,9 @@ export class MeshReelElement extends HTMLElement {
     if (name === "muted") this.muted = value !== null;
     if (name === "src" && old !== value && (old !== null || this.error)) this.#startAfresh();
     if (name === "orbit" && value === null) this.resetView();
-    if ((name === "autoplay" || name === "src") && this.hasAttribute("autoplay") && !REDUCED_MOTION.matches)
-      this.#player.play();
+    if (name === "loop") this.#player.update();
+    const autoplays = this.hasAttribute("autoplay") && !REDUCED_MOTION.matches;
+    if (autoplays && (name === "autoplay" || name === "src")) this.#player.play();
     this.#refresh();
   }
 

@@ -22,7 +22,8 @@ export class Nearness {
         { rootMargin },
       );
     this.element = element;
-    this.#observers = [observer("isInView", "-1px"), observer("isNear", MARGIN)]; // to touch the edge is not enough
+    // One that only touches the window's edge is not in view.
+    this.#observers = [observer("isInView", "-1px"), observer("isNear", MARGIN)];
   }
 
   watch() {

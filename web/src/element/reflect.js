@@ -19,7 +19,10 @@ export function reflectAttributes(prototype, texts, flags) {
   }
 }
 
-/** Properties that a page set before the script had loaded would hide the class's own. @param {HTMLElement} element */
+/**
+ * Properties that a page set before the script had loaded would hide the class's own.
+ * @param {HTMLElement} element
+ */
 export function adoptEarlyProperties(element) {
   for (const [name, value] of Object.entries(element)) {
     if (!Object.getOwnPropertyDescriptor(Object.getPrototypeOf(element), name)?.set) continue;

@@ -31,13 +31,15 @@ STYLES.replaceSync(`
 .hotspot { display: flex; width: max-content; pointer-events: auto; visibility: hidden; }
 .progress { position: absolute; left: 0; top: 0; height: 2px; background: #888; transition: width 0.2s; }
 .message, .controls {
-  position: absolute; inset: auto 0 0; margin: 0; color: #fff; background: #000b; font: 14px/1.4 system-ui, sans-serif;
+  position: absolute; inset: auto 0 0; margin: 0;
+  color: #fff; background: #000b; font: 14px/1.4 system-ui, sans-serif;
 }
 .message { padding: 10px 14px; text-align: center; }
 .controls { display: flex; align-items: center; gap: 8px; padding: 0 8px; }
 .seek { flex: 1; min-width: 0; accent-color: #fff; }
 .time { font-variant-numeric: tabular-nums; }
-button { width: 44px; height: 44px; padding: 10px; border: 0; color: inherit; background: none; cursor: pointer; }
+button { width: 44px; height: 44px; padding: 10px; cursor: pointer; }
+button { border: 0; color: inherit; background: none; }
 svg { fill: currentColor; }
 @media (prefers-reduced-motion: reduce) { .progress { transition: none; } }
 `);
@@ -71,7 +73,10 @@ export class Shadow {
   }
 }
 
-/** Sets an attribute only if it differs, since a screen reader announces each change. @type {(element: Element, name: string, value: string | number) => void} */
+/**
+ * Sets an attribute only if it differs, since a screen reader announces each change.
+ * @type {(element: Element, name: string, value: string | number) => void}
+ */
 export function setAttribute(element, name, value) {
   if (element.getAttribute(name) !== String(value)) element.setAttribute(name, String(value));
 }

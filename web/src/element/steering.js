@@ -25,7 +25,10 @@ export class Steering {
     this.playerOf().turntable.stop();
   }
 
-  /** Turns the scene with the pointer, or pans it if it is zoomed. @type {(from: Point, to: Point) => void} */
+  /**
+   * Turns the scene with the pointer, or pans it if it is zoomed.
+   * @type {(from: Point, to: Point) => void}
+   */
   drag(from, to) {
     if (this.viewport.zoom > 1) return this.zoomBy(1, from, to);
     this.#turn((turntable) => {

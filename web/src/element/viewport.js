@@ -33,7 +33,8 @@ export class Viewport {
   /** For the canvas, whatever its count of pixels. */
   get style() {
     const [{ left, top, width, height }, { frame }] = [this.rectangle, this];
-    const transform = `translate(${left}px, ${top}px) scale(${width / frame.width}, ${height / frame.height})`;
+    const scales = [width / frame.width, height / frame.height];
+    const transform = `translate(${left}px, ${top}px) scale(${scales})`;
     return { width: `${frame.width}px`, height: `${frame.height}px`, transform };
   }
 
@@ -49,7 +50,10 @@ export class Viewport {
     return { x: ((x - left) * this.frame.width) / width, y: ((y - top) * this.frame.height) / height };
   }
 
-  /** Zooms, and brings what lay at one point of the element to another. @type {(zoom: number, from?: Point, to?: Point) => void} */
+  /**
+   * Zooms, and brings what lay at one point of the element to another.
+   * @type {(zoom: number, from?: Point, to?: Point) => void}
+   */
   move(zoom, from = { x: this.box.width / 2, y: this.box.height / 2 }, to = from) {
     const held = this.toFrame(from);
     this.zoom = clamp(zoom, 1, MOST_ZOOM);

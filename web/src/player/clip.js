@@ -43,7 +43,10 @@ export class Clip {
     return { index, first, end, path: this.paths[index] ?? null };
   }
 
-  /** The frames from which a position is best drawn: one, if there is no model between them. @param {number} position */
+  /**
+   * The frames from which a position is best drawn: one, if there is no model between them.
+   * @param {number} position
+   */
   framesAround(position) {
     const [whole, { end, path }] = [Math.floor(position), this.shotAt(position)];
     if (whole === position) return [whole];

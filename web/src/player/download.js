@@ -6,7 +6,10 @@ const DAV1D_HASH = "sha384-EUK5E5BDSsTxffDL8DU/RkHtcofgndqk9tbL2JG8z0qfzWPsWyVxF
 /** By address, for all the elements of a page. @type {Map<string, Promise<WebAssembly.Module>>} */
 const modules = new Map();
 
-/** Fetches and compiles dav1d, once. The browser refuses any other bytes than those pinned. @param {string} url */
+/**
+ * Fetches and compiles dav1d, once. The browser refuses any other bytes than those pinned.
+ * @param {string} url
+ */
 export function loadDav1d(url) {
   const compile = async () => {
     try {

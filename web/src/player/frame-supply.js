@@ -21,6 +21,8 @@ export class FrameSupply {
   frames = new Map();
   /** Frames that somebody waits for, which come before all others. @type {Set<number[]>} */
   errands = new Set();
+  /** Whether every position has been ready to show, if only roughly. */
+  isTurnable = false;
   /** @type {Interest} */
   #interest = { position: 0, pace: 0, canDraw: false };
   #capacity = FEWEST_FRAMES;
@@ -46,13 +48,6 @@ export class FrameSupply {
       this.#workers.push(new WorkerLink(download, dav1d, (report) => this.#take(report, isFirst), onError));
     };
     this.#newWorker();
-  }
-
-  /** Whether every position can be shown, if only roughly. */
-  get isTurnable() {
-    const { clip } = this;
-    const hasShots = clip?.paths.length === (clip?.header.shotStarts.length ?? 0) - 1;
-    return hasShots && this.frames.size > 0 && this.has(this.#overview);
   }
 
   /** Whether the file has been read, and holds no frame that is wanted and still to be decoded. */
@@ -101,8 +96,16 @@ export class FrameSupply {
     else if (report && isFromFirst) this.#learn(report);
     const { clip } = this;
     if (clip?.isComplete && this.frames.size === clip.frameCount) this.#endWorkers();
+    this.isTurnable ||= !!clip && this.#hasOverview(clip);
     this.#onChange();
     this.#dispatch();
+  }
+
+  /** A long clip that plays has no use for one. @param {Clip} clip */
+  #hasOverview({ paths, header, frameCount }) {
+    const isStreaming = this.#interest.pace > 0 && frameCount > this.#capacity;
+    const hasShots = paths.length === header.shotStarts.length - 1;
+    return hasShots && this.frames.size > 0 && (isStreaming || this.has(this.#overview));
   }
 
   /** @param {Report} report */

@@ -6,11 +6,17 @@ import { apply, cameraBetween, inverse, plus, turnBetween, turnedAbout } from ".
 /** @import { Model } from "../render/model.js" */
 /** @import { Vector } from "./poses.js" */
 
-/** How far a viewer has left the path, in radians: the scene's near side moves right and down. @typedef {{yaw: number, pitch: number}} Orbit */
+/**
+ * How far a viewer has left the path, in radians: the scene's near side moves right and down.
+ * @typedef {{yaw: number, pitch: number}} Orbit
+ */
 
 const SAMPLED_CAMERAS = 12;
 const LEAST_FULL_TURN = 1.6 * Math.PI;
-/** The gap from the last frame to the first, in mean steps: a repeat of it below the one, and open above the other. */
+/**
+ * The gap from the last frame to the first, in mean steps: a repeat of it below the one, and open above the
+ * other.
+ */
 const [REPEAT_GAP, OPEN_GAP] = [0.3, 2.5];
 
 /** The path of a shot's camera. */
@@ -48,7 +54,10 @@ const ahead = ({ pose }, depth) => apply(inverse(pose), [0, 0, depth]);
 /** @type {(a: Vector, b: Vector) => number} */
 const distance = (a, b) => Math.hypot(...plus(a, b, -1));
 
-/** The mean of what some cameras see in their middle. The world is scaled to a usual depth of 1. @param {Model} model */
+/**
+ * The mean of what some cameras see in their middle. The world is scaled to a usual depth of 1.
+ * @param {Model} model
+ */
 function pivotOf(model) {
   const { cameras, size } = model;
   const points = range(SAMPLED_CAMERAS).map((index) => {

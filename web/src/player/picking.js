@@ -21,7 +21,10 @@ export class Picker {
     this.pixels = pixelPositions(model, camera, model.size);
   }
 
-  /** The surface at a place, unless that only closes the scene. @type {(x: number, y: number) => {position: Vector, normal: Vector}?} */
+  /**
+   * The surface at a place, unless that only closes the scene.
+   * @type {(x: number, y: number) => {position: Vector, normal: Vector}?}
+   */
   surfaceAt(x, y) {
     const [{ points, faces, domeDistance }, { face, weights, inverseDepth }] = [
       this.model,

@@ -1,4 +1,5 @@
 import { TIER } from "../decoder/messages.js";
+import { ReelError } from "../support/errors.js";
 import { Screen, shrink } from "../view/screen.js";
 import { Download, loadDav1d } from "./download.js";
 import { FrameSupply } from "./frame-supply.js";
@@ -11,7 +12,8 @@ import { Turntable } from "./turntable.js";
  * What a player asks of the element that holds it, and tells it.
  * @typedef {object} Host
  * @property {HTMLCanvasElement} canvas
- * @property {() => {loops: boolean, mayOrbit: boolean, isStill: boolean}} settings `isStill` is reduced motion
+ * @property {() => {loops: boolean, mayOrbit: boolean, isStill: boolean}} settings `isStill` is reduced
+ *   motion
  * @property {() => void} onChange
  * @property {(error: Error) => void} onError
  */
@@ -127,14 +129,16 @@ export class Player {
     this.seek(isOver ? 0 : turntable.position);
   }
 
-  /** The present view at the file's size, once its frames have been decoded. Null if the player went to sleep first. */
+  /**
+   * The present view at the file's size, once its frames have been decoded. Null if the player went to sleep
+   * first.
+   */
   async snapshot() {
     const [{ supply }, { position, orbit }] = [this, this.turntable];
-    if (!supply || !(await this.#until(supply, () => supply.isTurnable || supply.clip?.isComplete === true)))
-      return null;
+    if (!supply || !(await this.#until(supply, () => supply.isTurnable))) return null;
     const clip = /** @type {Clip} */ (supply.clip);
-    const held =
-      position <= clip.frameCount - 1 || clip.period ? position % clip.frameCount : clip.frameCount - 1;
+    // A position that was set before the file had come may lie past its end.
+    const held = position < clip.frameCount ? position : this.turntable.position;
     const errand = clip.framesAround(held);
     supply.errands.add(errand);
     this.update();
@@ -160,11 +164,7 @@ export class Player {
     const isFirst = !this.clip;
     this.presenter ??= new Presenter(this.host.canvas, clip, supply.frames);
     if (!this.clip?.isComplete || clip.isComplete) this.clip = clip;
-    turntable.course = {
-      last: clip.frameCount - 1,
-      period: this.clip.period,
-      direction: this.clip.paths[0]?.direction ?? 1,
-    };
+    this.#setCourse(this.clip);
     if (isFirst && this.#startSeconds !== null) this.seekTime(this.#startSeconds);
     else if (isFirst) this.seek(turntable.position);
     if (clip.sound) transport.sound.open(clip.sound, clip.timeline.origin);
@@ -173,10 +173,20 @@ export class Player {
     this.host.onChange();
   }
 
+  /**
+   * A clip whose cameras do not close a circle, or that has none, goes round if it loops.
+   * @param {Clip} clip
+   */
+  #setCourse({ frameCount, period, paths }) {
+    const lap = period ?? (this.host.settings().loops ? frameCount : null);
+    this.turntable.course = { last: frameCount - 1, period: lap, direction: paths[0]?.direction ?? 1 };
+  }
+
   /** To be called after any change. */
   update() {
     const { supply, turntable, transport } = this;
     if (!supply?.clip) return;
+    this.#setCourse(this.clip ?? supply.clip);
     const pace = transport.pace(supply.clip);
     const canDraw = pace > 0 && supply.clip.tiers.includes(TIER.drawn) && Screen.canDrawBetween;
     supply.follow({ position: Math.min(turntable.position, supply.clip.frameCount - 1e-9), pace, canDraw });
@@ -193,7 +203,13 @@ export class Player {
     const { loops, mayOrbit, isStill } = this.host.settings();
     if (transport.isPlaying) turntable.moveTo(transport.advance(elapsed, supply.clip, supply, loops));
     else if (turntable.isGliding) turntable.glide(isStill ? Infinity : elapsed, mayOrbit);
-    presenter.show(turntable.position, turntable.orbit, transport.isPlaying);
+    try {
+      presenter.show(turntable.position, turntable.orbit, transport.isPlaying);
+    } catch (cause) {
+      return this.host.onError(
+        new ReelError("This browser cannot draw the file: it may be too large.", { cause }),
+      );
+    }
     if (transport.isPlaying || turntable.isGliding || presenter.isRough) {
       this.#paintedAt = now;
       this.update();

@@ -33,7 +33,10 @@ const composed = (a, b) =>
 export const inverse = (p) =>
   AXES.flatMap((i) => [p[i], p[4 + i], p[8 + i], -(p[i] * p[3] + p[4 + i] * p[7] + p[8 + i] * p[11])]);
 
-/** The axis of the turn from one pose to another, as long as its angle. @type {(from: Pose, to: Pose) => Vector} */
+/**
+ * The axis of the turn from one pose to another, as long as its angle.
+ * @type {(from: Pose, to: Pose) => Vector}
+ */
 export function turnBetween(from, to) {
   const r = composed(to, inverse(from));
   const twiceSine = [r[9] - r[6], r[2] - r[8], r[4] - r[1]];
@@ -41,7 +44,10 @@ export function turnBetween(from, to) {
   return unit(twiceSine).map((part) => part * angle);
 }
 
-/** Turns a scene about a point of it, as the camera sees that. @type {(pose: Pose, turn: Vector, pivot: Vector, shift?: Vector) => Pose} */
+/**
+ * Turns a scene about a point of it, as the camera sees that.
+ * @type {(pose: Pose, turn: Vector, pivot: Vector, shift?: Vector) => Pose}
+ */
 export function turnedAbout(pose, turn, pivot, shift = [0, 0, 0]) {
   const [axis, angle] = [unit(turn), Math.hypot(...turn)];
   const rotated = (/** @type {Vector} */ v) =>

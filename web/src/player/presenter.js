@@ -67,7 +67,10 @@ export class Presenter {
     [this.#shown, this.#shownAt, this.#isRough, this.#picker] = [sketch, performance.now(), scale < 1, null];
   }
 
-  /** A view in full detail, on a canvas of its own. @type {(position: number, orbit: Orbit) => HTMLCanvasElement} */
+  /**
+   * A view in full detail, on a canvas of its own.
+   * @type {(position: number, orbit: Orbit) => HTMLCanvasElement}
+   */
   snapshot(position, orbit) {
     const [canvas, sketch] = [document.createElement("canvas"), this.#sketch(position, orbit)];
     if (sketch) this.screen.draw(canvas, sketch, this.frames);

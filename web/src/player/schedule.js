@@ -11,7 +11,10 @@ import { modulo, range } from "../support/numbers.js";
  * @property {boolean} canDraw Whether frames with no picture of their own can be drawn roughly
  */
 
-/** Of a clip too long to keep whole: the share kept for base frames all along it, and that kept behind the position. */
+/**
+ * Of a clip too long to keep whole: the share kept for base frames all along it, and that kept behind the
+ * position.
+ */
 const [BASE_SHARE, BEHIND_SHARE] = [1 / 3, 1 / 6];
 
 /** The base frames, evenly thinned to at most `most`. @type {(clip: Clip, most: number) => number[]} */
@@ -23,7 +26,10 @@ export function baseFrames({ tiers }, most) {
   return all.filter((_, index) => index % stride === 0);
 }
 
-/** The frames that give a rough view of every position. A plain shot's would each cost a seek. @type {(clip: Clip, capacity: number) => number[]} */
+/**
+ * The frames that give a rough view of every position. A plain shot's would each cost a seek.
+ * @type {(clip: Clip, capacity: number) => number[]}
+ */
 export function overview(clip, capacity) {
   if (clip.frameCount <= capacity) return baseFrames(clip, capacity);
   return baseFrames(clip, capacity * BASE_SHARE).filter((frame) => clip.shotAt(frame).path);
@@ -48,7 +54,8 @@ export function wantedFrames(clip, { position, pace, canDraw }, coarse, capacity
 }
 
 /**
- * Picks from the frames that a worker could decode. While playing, it passes over those that would be late, and
+ * Picks from the frames that a worker could decode. While playing, it passes over those that would be late,
+ * and
  * over the finest layers when time is short.
  * @type {(clip: Clip, interest: Interest, missing: number[], secondsAFrame: number) => number | undefined}
  */

@@ -8,7 +8,8 @@ import { modulo } from "../support/numbers.js";
 /**
  * @typedef {object} Sketch
  * @property {number[]} sources One frame to show as it is, or two to draw through the mesh
- * @property {{model: Model, camera: Camera, share: number, first: number}} [through] With the second source's share,
+ * @property {{model: Model, camera: Camera, share: number, first: number}} [through] With the second source's
+ *   share,
  *   and the shot's first frame
  * @property {string} key Equal for sketches that look the same
  */

@@ -17,7 +17,10 @@ export class Sound {
     return this.audio.readyState >= HTMLMediaElement.HAVE_METADATA && !this.audio.error;
   }
 
-  /** Plays from a time of the clip, and returns that time as the sound has it. @type {(seconds: number, rate: number) => number} */
+  /**
+   * Plays from a time of the clip, and returns that time as the sound has it.
+   * @type {(seconds: number, rate: number) => number}
+   */
   playAt(seconds, rate) {
     const [{ audio }, own] = [this, seconds + this.#origin];
     if (!this.isPlayable || own < 0 || own >= audio.duration) {

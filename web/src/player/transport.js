@@ -51,7 +51,10 @@ export class Transport {
     return lasts > SMOOTH_SECONDS && clip.framesAround(exact).length > 1 ? exact : whole;
   }
 
-  /** A frame that was too late is dropped, but a long run of them stops the clock. @type {(frame: number, clip: Clip, supply: FrameSupply) => boolean} */
+  /**
+   * A frame that was too late is dropped, but a long run of them stops the clock.
+   * @type {(frame: number, clip: Clip, supply: FrameSupply) => boolean}
+   */
   #canShow(frame, { tiers, timeline }, { frames }) {
     if (frames.has(frame)) return true;
     if (this.isWaiting || tiers[frame] === TIER.absent) return false;

@@ -2,7 +2,9 @@ import { clamp, modulo } from "../support/numbers.js";
 
 /** @import { Orbit } from "./path.js" */
 
-/** How long a glide takes to cover all but 1/e of its way: after a fling, and after a key or a slow release. */
+/**
+ * How long a glide takes to cover all but 1/e of its way: after a fling, and after a key or a slow release.
+ */
 const [COAST_SECONDS, SETTLE_SECONDS] = [0.35, 0.07];
 const NEAR_ENOUGH = 0.02;
 const [MOST_YAW, MOST_PITCH] = [Math.PI / 2, Math.PI / 3];

@@ -52,7 +52,10 @@ export function blended(frame, raster, earlier, later, weight) {
   return { planes, seen };
 }
 
-/** Blurs luma at the raster's outlines. @type {(luma: Plane, raster: Raster, depthTolerance: number) => void} */
+/**
+ * Blurs luma at the raster's outlines.
+ * @type {(luma: Plane, raster: Raster, depthTolerance: number) => void}
+ */
 export function soften({ width, height, data }, { inverseDepth: near }, depthTolerance) {
   const [sharp, share] = [data.slice(), Math.fround(4 * depthTolerance)];
   const across = (/** @type {number} */ at) => sharp[at - 1] + 2 * sharp[at] + sharp[at + 1];

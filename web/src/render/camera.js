@@ -1,4 +1,4 @@
-// bitstream_spec/rendering.md, "Cameras". The order of operations is the specification's: it decides the bits.
+// bitstream_spec/rendering.md, "Cameras". The order of operations decides the bits.
 import { within } from "../support/errors.js";
 import { clamp, range } from "../support/numbers.js";
 

@@ -3,7 +3,10 @@ import { clamp } from "../support/numbers.js";
 import { newPlane } from "./planes.js";
 /** @import { Plane } from "./planes.js" */
 
-/** Fills the samples where `seen` is 0, from a pyramid of the others. @type {(plane: Plane, seen: Plane) => void} */
+/**
+ * Fills the samples where `seen` is 0, from a pyramid of the others.
+ * @type {(plane: Plane, seen: Plane) => void}
+ */
 export function inpaint(plane, seen) {
   if (!seen.data.includes(0) || !seen.data.includes(1)) return;
   const [coarse, coarseSeen] = halved(plane, seen);

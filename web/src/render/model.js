@@ -25,7 +25,10 @@ export function modelOf({ mesh, cameras: codes, mapping }, size) {
   return model;
 }
 
-/** The same limit, for the rasters of view pictures. @type {(model: Model, shot: ModelledShot | LayeredShot) => void} */
+/**
+ * The same limit, for the rasters of view pictures.
+ * @type {(model: Model, shot: ModelledShot | LayeredShot) => void}
+ */
 export function checkViews(model, { mapping, pictureSize }) {
   const isChecked = pictureSize.width === model.size.width && pictureSize.height === model.size.height;
   if (mapping.kind === "atlas" || isChecked) return;

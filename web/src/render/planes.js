@@ -1,6 +1,9 @@
 /** @import { Size } from "../bitstream/header.js" */
 
-/** Rows follow one another with no padding. @typedef {{width: number, height: number, data: Uint8Array}} Plane */
+/**
+ * Rows follow one another with no padding.
+ * @typedef {{width: number, height: number, data: Uint8Array}} Plane
+ */
 /** Y, U and V, of a picture or a frame. @typedef {Plane[]} Planes */
 
 /** @type {(width: number, height: number) => Plane} */

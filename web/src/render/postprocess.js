@@ -7,7 +7,10 @@ import { copyPlanes, newPlanes, toByte } from "./planes.js";
 
 const f32 = Math.fround;
 
-/** A frame with its blur, gain and offsets, in new planes. @type {(planes: Planes, camera: Camera) => Planes} */
+/**
+ * A frame with its blur, gain and offsets, in new planes.
+ * @type {(planes: Planes, camera: Camera) => Planes}
+ */
 export function postprocessed(planes, { gain: terms }) {
   if (terms.every((term) => term === 0)) return copyPlanes(planes);
   const result = newPlanes(planes[0]);

@@ -60,7 +60,8 @@ function nearestSeen(raster, { depthTolerance, margin }) {
 
 /**
  * The least or the greatest value in a square window, from `first` to `last` along each axis.
- * @type {(values: Float32Array, size: Size, first: number, last: number, pick: typeof Math.min) => Float32Array}
+ * @type {(values: Float32Array, size: Size, first: number, last: number, pick: typeof Math.min) =>
+ *   Float32Array}
  */
 function windowed(values, { width, height }, first, last, pick) {
   const across = values.slice();
@@ -84,7 +85,10 @@ const toPosition = (place, side) => (place > 0 ? f32(Math.min(place, side - 1) *
 
 /** Finds the pixels of a raster in one picture, a row at a time. */
 export class Locator {
-  /** Four linear functions of the pixel: u and v times the depth in the picture, that depth, and the inverse depth. */
+  /**
+   * Four linear functions of the pixel: u and v times the depth in the picture, that depth, and the inverse
+   * depth.
+   */
   #lines = new Float64Array(12);
 
   /**

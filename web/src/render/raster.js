@@ -12,13 +12,17 @@ import { project } from "./camera.js";
  * @property {Int32Array} face For each pixel, or `NO_FACE`
  * @property {Float32Array} inverseDepth For each pixel: 0 with no face, and infinite in a border
  * @property {Float64Array} pixels For each point: its pixel position times its depth, and that depth
- * @property {Float64Array} weights For each face that is drawn: a linear function of the pixel for each corner
+ * @property {Float64Array} weights For each face that is drawn: a linear function of the pixel for each
+ *   corner
  */
 
 export const NO_FACE = -1;
 const f32 = Math.fround;
 
-/** The scales and the centre that take the screen to a raster's pixels. @type {(frame: Size, size: Size) => number[]} */
+/**
+ * The scales and the centre that take the screen to a raster's pixels.
+ * @type {(frame: Size, size: Size) => number[]}
+ */
 export function screenToPixels(frame, { width, height }) {
   const half = Math.max(frame.width, frame.height) / 2;
   return [(half * width) / frame.width, (half * height) / frame.height, (width - 1) / 2, (height - 1) / 2];

@@ -19,7 +19,10 @@ export function sample({ width, data }, u, v) {
   return 32 * upper + (lower - upper) * (v & 31);
 }
 
-/** Returns a function that brings pictures to the frame's size. @type {(from: Size, to: Size) => (planes: Planes) => Planes} */
+/**
+ * Returns a function that brings pictures to the frame's size.
+ * @type {(from: Size, to: Size) => (planes: Planes) => Planes}
+ */
 export function stretcher(from, to) {
   if (from.width === to.width && from.height === to.height) return (planes) => planes;
   const [us, vs] = [positions(from.width, to.width), positions(from.height, to.height)];

@@ -72,7 +72,10 @@ export function valueFrom(operand, type) {
   return OPCODES[type].splat ? emit(OPCODES[type].splat, [scalar], type, current.constants) : scalar;
 }
 
-/** Runs `body` for 0, `step` and so on below `end`, and at least once. @type {(end: Value, step: number, body: (index: Value) => void) => void} */
+/**
+ * Runs `body` for 0, `step` and so on below `end`, and at least once.
+ * @type {(end: Value, step: number, body: (index: Value) => void) => void}
+ */
 export function repeat(end, step, body) {
   const index = emit([I32_CONST, 0], [], "i32");
   emit([LOOP, NO_RESULT], []);
@@ -105,7 +108,10 @@ export function kernel(body, last = "i32") {
   };
 }
 
-/** A module that imports `m.m` as its memory, and exports `f`. @type {(body: Function, types: Type[]) => Uint8Array<ArrayBuffer>} */
+/**
+ * A module that imports `m.m` as its memory, and exports `f`.
+ * @type {(body: Function, types: Type[]) => Uint8Array<ArrayBuffer>}
+ */
 function assembled(body, types) {
   current = { locals: [], constants: [], code: [] };
   body(...types.map((type) => new Value(type)));

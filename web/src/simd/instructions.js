@@ -60,7 +60,10 @@ export const pair = (first, second) => emit([...simd(28), 1], [splat("i32x4", fi
 /** Picks 16 of the 32 bytes of two vectors. @type {(a: Value, b: Value, bytes: number[]) => Value} */
 export const shuffle = (a, b, bytes) => emit([...simd(13), ...bytes], [a, b], "i16x8");
 
-/** The lower or upper four lanes of two vectors of eight, in turn. @type {(a: Value, b: Value, half: number) => Value} */
+/**
+ * The lower or upper four lanes of two vectors of eight, in turn.
+ * @type {(a: Value, b: Value, half: number) => Value}
+ */
 export const interleave = (a, b, half) =>
   shuffle(
     a,

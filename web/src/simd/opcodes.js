@@ -3,7 +3,9 @@
 /** @type {(opcode: number) => number[]} */
 export const simd = (opcode) => (opcode < 128 ? [0xfd, opcode] : [0xfd, opcode, 1]);
 
-/** @type {(opcodes: Record<string, number>, spell: (opcode: number) => number[]) => Record<string, number[]>} */
+/**
+ * @type {(opcodes: Record<string, number>, spell: (opcode: number) => number[]) => Record<string, number[]>}
+ */
 const spelt = (opcodes, spell) =>
   Object.fromEntries(Object.entries(opcodes).map(([name, code]) => [name, spell(code)]));
 

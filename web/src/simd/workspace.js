@@ -4,7 +4,10 @@ const PAGE = 65536;
 /** Kernels work in whole vectors, so they read and write up to this far past the end of an array. */
 const SLACK = 64;
 
-/** The memory that kernels work in. It never grows, which would void its arrays; pages cost nothing until used. */
+/**
+ * The memory that kernels work in. It never grows, which would void its arrays; pages cost nothing until
+ * used.
+ */
 export class Workspace {
   #memory;
   #used = SLACK;
@@ -20,7 +23,8 @@ export class Workspace {
   /**
    * An array that lasts as long as the workspace.
    * @template Elements
-   * @param {{new (buffer: ArrayBuffer, start: number, length: number): Elements, BYTES_PER_ELEMENT: number}} Type
+   * @param {{new (buffer: ArrayBuffer, start: number, length: number): Elements, BYTES_PER_ELEMENT: number}}
+   *   Type
    * @param {number} length
    */
   allocate(Type, length) {
@@ -29,7 +33,10 @@ export class Workspace {
     return new Type(this.#memory.buffer, start, length);
   }
 
-  /** An array of this workspace stands for its address. @type {(kernel: Kernel, ...values: (number | ArrayBufferView)[]) => void} */
+  /**
+   * An array of this workspace stands for its address.
+   * @type {(kernel: Kernel, ...values: (number | ArrayBufferView)[]) => void}
+   */
   run(kernel, ...values) {
     const instantiated = () => new WebAssembly.Instance(kernel(), { m: { m: this.#memory } }).exports.f;
     const run = this.#functions.get(kernel) ?? /** @type {Function} */ (instantiated());

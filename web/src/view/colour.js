@@ -34,7 +34,10 @@ const SITINGS = [
 const CENTRED = 1;
 const FRACTION_BITS = 13;
 
-/** The products of a shop have one size, so they can share a converter. @type {RecentCache<string, ColourConverter>} */
+/**
+ * The products of a shop have one size, so they can share a converter.
+ * @type {RecentCache<string, ColourConverter>}
+ */
 const converters = new RecentCache(4);
 
 /** The image lasts until the next call. @type {(frame: Frame, header: Header) => ImageData} */
@@ -100,7 +103,10 @@ function rgbFromYuv({ matrix, fullRange }) {
   return chroma.map(([u, v]) => [lumaScale, u, v, -black * lumaScale - 128 * (u + v)]);
 }
 
-/** bitstream_spec/alpha.md, "Showing a frame". A canvas takes straight colour. @type {(rgba: Uint8ClampedArray, alpha: Uint8Array, matte: number[]) => void} */
+/**
+ * bitstream_spec/alpha.md, "Showing a frame". A canvas takes straight colour.
+ * @type {(rgba: Uint8ClampedArray, alpha: Uint8Array, matte: number[]) => void}
+ */
 function removeMatte(rgba, alpha, matte) {
   for (let at = 0; at < alpha.length; at++) {
     const opacity = alpha[at];
@@ -112,7 +118,10 @@ function removeMatte(rgba, alpha, matte) {
   }
 }
 
-/** Four times the value at a number of quarters from `a` to `b`. @type {(a: Value, b: Value, quarters: Value) => Value} */
+/**
+ * Four times the value at a number of quarters from `a` to `b`.
+ * @type {(a: Value, b: Value, quarters: Value) => Value}
+ */
 const between = (a, b, quarters) => a.shl(2).add(b.sub(a).mul(quarters));
 
 const upsample = kernel((source, width, height, right, down, line, result) => {

@@ -2,7 +2,10 @@ import { BLEND, DEPTH } from "./shaders.js";
 
 /** One WebGL 2 context serves every element of a page, since browsers allow only a few. */
 export class Gpu {
-  /** Undefined until it is first asked for, and null where there is no WebGL 2. @type {Gpu | null | undefined} */
+  /**
+   * Undefined until it is first asked for, and null where there is no WebGL 2.
+   * @type {Gpu | null | undefined}
+   */
   static #shared;
 
   static shared() {
@@ -50,7 +53,10 @@ export class Gpu {
     return texture;
   }
 
-  /** Feeds a vertex attribute from a buffer of three floats a vertex. @type {(location: number, buffer: WebGLBuffer) => void} */
+  /**
+   * Feeds a vertex attribute from a buffer of three floats a vertex.
+   * @type {(location: number, buffer: WebGLBuffer) => void}
+   */
   feed(location, buffer) {
     const { gl } = this;
     gl.bindBuffer(gl.ARRAY_BUFFER, buffer);

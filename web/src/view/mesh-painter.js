@@ -6,13 +6,16 @@ import { RecentCache } from "../support/cache.js";
 /** @import { Model } from "../render/model.js" */
 /** @import { Gpu } from "./gpu.js" */
 
-/** A filmed frame on the GPU. @typedef {{colour: WebGLTexture, depth: WebGLTexture, places: WebGLBuffer}} Slide */
+/**
+ * A filmed frame on the GPU.
+ * @typedef {{colour: WebGLTexture, depth: WebGLTexture, places: WebGLBuffer}} Slide
+ */
 
 const SLIDES = 2;
 // These three are in halves of the frame's longer side.
 /** A frame sees a point up to this far behind its surface. */
 const SEEN_WITHIN = 0.05;
-/** Nor does it see a point this near to an outline, and this far behind it. */
+/** Nor does it see a point this near to an outline, and this far behind. That costs 0.2 to 0.6 dB. */
 const [MARGIN, MARGIN_DEPTH] = [0.015, 0.25];
 /** One triangle far behind all else, the same for every camera: pixels with no face stay where they are. */
 const BACKDROP = [-2, -2, 1, -2, 6, 1, 6, -2, 1].map((part) => part * 1000);
@@ -112,7 +115,9 @@ export class MeshPainter {
     gl.bufferData(gl.ARRAY_BUFFER, this.projected, gl.DYNAMIC_DRAW);
   }
 
-  /** @type {(target: WebGLFramebuffer?, shaders: Gpu["blend"], size: Size, attributes: WebGLBuffer[]) => void} */
+  /**
+   * @type {(target: WebGLFramebuffer?, shaders: Gpu["blend"], size: Size, attributes: WebGLBuffer[]) => void}
+   */
   #begin(target, { program, uniforms }, { width, height }, attributes) {
     const { gl } = this.gpu;
     gl.bindFramebuffer(gl.FRAMEBUFFER, target);

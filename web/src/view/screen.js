@@ -9,7 +9,10 @@ import { MeshPainter } from "./mesh-painter.js";
 
 const KEEPSAKE_SIDE = 320;
 
-/** Leaves a canvas with a small copy of its picture, for while it is out of sight. @param {HTMLCanvasElement} canvas */
+/**
+ * Leaves a canvas with a small copy of its picture, for while it is out of sight.
+ * @param {HTMLCanvasElement} canvas
+ */
 export function shrink(canvas) {
   const scale = KEEPSAKE_SIDE / Math.max(canvas.width, canvas.height);
   if (scale >= 1) return;

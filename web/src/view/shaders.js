@@ -1,4 +1,4 @@
-// Vertices come already projected, as `project` gives them: a screen position times its depth, and that depth.
+// Vertices come already projected, as `project` gives them: a screen position times depth, and depth.
 
 const COMMON = `#version 300 es
 uniform vec2 screenToClip;
@@ -10,8 +10,10 @@ vec4 toClip(vec3 place) {
 `;
 
 /**
- * What a filmed frame sees, as depths, with rows in the frame's own order. It draws five instances. A mesh misses
- * outlines by some pixels, which would leave ghosts on what lies behind, so four shifted copies hide that margin.
+ * What a filmed frame sees, as depths, with rows in the frame's own order. It draws five instances. A mesh
+ * misses
+ * outlines by some pixels, which would leave ghosts on what lies behind, so four shifted copies hide that
+ * margin.
  */
 export const DEPTH = {
   vertex: `${COMMON}

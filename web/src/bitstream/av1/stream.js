@@ -9,7 +9,8 @@ import { parseSequenceHeader } from "./sequence-header.js";
  * @typedef {object} Av1Stream
  * @property {Size} codedSize
  * @property {Uint8Array[]} units For each picture, the OBUs that follow the picture before and show this one
- * @property {Map<number, Uint8Array>} entries Pictures at which decoding may start, with their sequence header
+ * @property {Map<number, Uint8Array>} entries Pictures at which decoding may start, with their sequence
+ *   header
  */
 
 const LEAST_SIDE = 64;

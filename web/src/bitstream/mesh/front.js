@@ -114,7 +114,10 @@ export class Front {
     for (const touched of changed) this.#enqueue(touched);
   }
 
-  /** Removes two gates if they are the two sides of one edge. @type {(first: Gate, second: Gate) => boolean} */
+  /**
+   * Removes two gates if they are the two sides of one edge.
+   * @type {(first: Gate, second: Gate) => boolean}
+   */
   #cancel(first, second) {
     if (!this.#isOpen(first) || second.border || second === first || second.end !== first.start) return false;
     this.gates.delete(first);

@@ -39,7 +39,10 @@ export class PointDecoder {
     return this.#add(steps, level);
   }
 
-  /** Decodes the tip of the face beyond a gate: its widest axis first, each given those before. @param {Gate} gate */
+  /**
+   * Decodes the tip of the face beyond a gate: its widest axis first, each given those before.
+   * @param {Gate} gate
+   */
   beyond(gate) {
     const reach = BigInt(2 * gate.span + gate.before.span + gate.after.span) >> 2n;
     const level = this.#levelBeyond(gate, reach);

@@ -28,7 +28,10 @@ export function direction(vector) {
   return vector.map((part) => floorDivide(part << 24n, size));
 }
 
-/** Exact, and in doubles where those suffice, since the whole front is searched by it. @type {(a: number[], b: number[]) => number | bigint} */
+/**
+ * Exact, and in doubles where those suffice, since the whole front is searched by it.
+ * @type {(a: number[], b: number[]) => number | bigint}
+ */
 export function squaredDistance(a, b) {
   const square = (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 + (a[2] - b[2]) ** 2;
   if (Number.isSafeInteger(square)) return square;

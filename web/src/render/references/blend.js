@@ -18,7 +18,9 @@ export function blendShare(number, { layer, parents: [first, second], blend }) {
   );
 }
 
-/** @type {(workspace: Workspace, moved: Planes[], motions: Motion[], share: number, result: Planes) => void} */
+/**
+ * @type {(workspace: Workspace, moved: Planes[], motions: Motion[], share: number, result: Planes) => void}
+ */
 export function blendParents(workspace, [first, second], motions, share, result) {
   const sees = motions.map((motion) => motion.sees);
   for (const [plane, { width, height, data }] of result.entries()) {
@@ -27,7 +29,10 @@ export function blendParents(workspace, [first, second], motions, share, result)
   }
 }
 
-/** The share where both parents see or neither, and otherwise all or nothing. @type {(first: Value, second: Value, share: Value) => Value} */
+/**
+ * The share where both parents see or neither, and otherwise all or nothing.
+ * @type {(first: Value, second: Value, share: Value) => Value}
+ */
 function weights(first, second, share) {
   const [firstSees, secondSees] = [load.u8x8(first), load.u8x8(second)];
   const difference = secondSees.sub(firstSees);

@@ -6,7 +6,10 @@ import { rasterize } from "../raster.js";
 /** @import { Model } from "../model.js" */
 /** @import { Raster } from "../raster.js" */
 
-/** Each block follows its `leader`, stored as row << 16 | column. @typedef {Raster & {leader: Int32Array}} BlockView */
+/**
+ * Each block follows its `leader`, stored as row << 16 | column.
+ * @typedef {Raster & {leader: Int32Array}} BlockView
+ */
 
 /** Makes block views, in a workspace. */
 export class BlockViewer {

@@ -83,7 +83,8 @@ const blockMotion = kernel(
 );
 
 /**
- * Where the point of a face that the block (i, j) shows lies in the parent. All three results share one scale.
+ * Where the point of a face that the block (i, j) shows lies in the parent. All three results share one
+ * scale.
  * @type {(corners: Value, weights: Value, pixels: Value, i: Value, j: Value) =>
  *   {place: Value, depth: Value, inverseDepth: Value}}
  */

@@ -83,10 +83,16 @@ const moveBlocks = kernel((vectors, width, height, sourceY, sourceU, sourceV, re
   });
 });
 
-/** The address of the top left sample that a position reads. @type {(plane: Value, stride: Value, u: Value, v: Value) => Value} */
+/**
+ * The address of the top left sample that a position reads.
+ * @type {(plane: Value, stride: Value, u: Value, v: Value) => Value}
+ */
 const corner = (plane, stride, u, v) => plane.add(v.shr(5).mul(stride).add(u.shr(5)));
 
-/** Samples four squares at one fraction, and gives four bytes. @type {(squares: Value, u: Value, v: Value) => Value} */
+/**
+ * Samples four squares at one fraction, and gives four bytes.
+ * @type {(squares: Value, u: Value, v: Value) => Value}
+ */
 function bilinear(squares, u, v) {
   const [left, right] = [squares.and(255), squares.shr(8).and(255)];
   const across = left.shl(5).add(right.sub(left).mul(splat("i16x8", u.and(31))));
