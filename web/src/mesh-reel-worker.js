@@ -1,6 +1,7 @@
 // The decoding worker: it parses a file as its bytes come, and decodes the frames that it is asked for.
 import { readReel } from "./bitstream/reel.js";
 import { ReelDecoder } from "./decoder/reel-decoder.js";
+import { loadShuttle } from "./decoder/shuttle.js";
 import { frameTiers } from "./decoder/tiers.js";
 import { ReelError } from "./support/errors.js";
 
@@ -39,19 +40,15 @@ async function parse(stream) {
   send({ type: "end" });
 }
 
-/** @param {number} number */
-async function decode(number) {
-  const frame = decoder.frame(number, dav1d);
-  const arrays = [...frame.planes, ...(frame.alpha ? [frame.alpha] : [])];
-  send(
-    { type: "frame", number, frame },
-    arrays.map(({ data }) => /** @type {ArrayBuffer} */ (data.buffer)),
-  );
+/** @type {(number: number, buffer?: ArrayBuffer) => Promise<void>} */
+async function decode(number, buffer) {
+  const shuttle = loadShuttle(decoder.frame(number, dav1d), buffer);
+  send({ type: "frame", number, shuttle }, [shuttle.buffer]);
 }
 
 addEventListener("message", (/** @type {MessageEvent<Request>} */ { data: request }) => {
   if (request.type === "dav1d") dav1d = request.module;
-  else if (request.type === "frame") decode(request.number).catch(fail);
+  else if (request.type === "frame") decode(request.number, request.buffer).catch(fail);
   else if (request.bytes) input.enqueue(request.bytes);
   else input.close();
 });

@@ -1,7 +1,7 @@
 // What passes between a page and its decoding worker.
 /** @import { Header } from "../bitstream/header.js" */
 /** @import { Model } from "../render/model.js" */
-/** @import { Frame } from "./reel-decoder.js" */
+/** @import { Shuttle } from "./shuttle.js" */
 
 /**
  * A frame's tier is the layer of its own picture, or `drawn` if it has none, or `absent` until its bytes
@@ -14,7 +14,7 @@ export const TIER = { base: 0, drawn: 254, absent: 255 };
  * The file's bytes end with null. A frame may be asked for once dav1d has been sent, unless it is absent.
  * @typedef {{type: "bytes", bytes: Uint8Array?}
  *   | {type: "dav1d", module: WebAssembly.Module}
- *   | {type: "frame", number: number}} Request
+ *   | {type: "frame", number: number, buffer?: ArrayBuffer}} Request
  */
 
 /**
@@ -23,6 +23,6 @@ export const TIER = { base: 0, drawn: 254, absent: 255 };
  *   | {type: "shot", index: number, tiers: Uint8Array, model: Model?}
  *   | {type: "sound", bytes: Uint8Array}
  *   | {type: "end"}
- *   | {type: "frame", number: number, frame: Frame}
+ *   | {type: "frame", number: number, shuttle: Shuttle}
  *   | {type: "error", message: string}} Report
  */

@@ -1,4 +1,5 @@
 import { TIER } from "../decoder/messages.js";
+import { unloadShuttle } from "../decoder/shuttle.js";
 import { releasePlanes } from "../render/planes.js";
 import { clamp, countUpTo } from "../support/numbers.js";
 import { Clip } from "./clip.js";
@@ -92,7 +93,7 @@ export class FrameSupply {
 
   /** @type {(report: Report?, isFromFirst: boolean) => void} */
   #take(report, isFromFirst) {
-    if (report?.type === "frame") this.frames.set(report.number, report.frame);
+    if (report?.type === "frame") this.frames.set(report.number, unloadShuttle(report.shuttle));
     else if (report && isFromFirst) this.#learn(report);
     const { clip } = this;
     if (clip?.isComplete && this.frames.size === clip.frameCount) this.#endWorkers();

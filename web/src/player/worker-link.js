@@ -20,6 +20,8 @@ export class WorkerLink {
   shotReports = 0;
   hasDav1d = false;
   #askedAt = 0;
+  /** The shuttle's, which goes back with the next request. @type {ArrayBuffer | undefined} */
+  #buffer;
   #worker = new Worker(ENTRY, { type: "module" });
   #isClosed = false;
 
@@ -41,6 +43,7 @@ export class WorkerLink {
       if (report.type === "shot") this.shotReports++;
       if (report.type === "frame") {
         this.busyWith = null;
+        this.#buffer = report.shuttle.buffer;
         this.secondsAFrame += 0.1 * ((performance.now() - this.#askedAt) / 1000 - this.secondsAFrame);
       }
       if (report.type === "error") fail(new ReelError(report.message));
@@ -59,12 +62,13 @@ export class WorkerLink {
   ask(number) {
     this.busyWith = number;
     this.#askedAt = performance.now();
-    this.#send({ type: "frame", number });
+    const buffer = this.#buffer;
+    this.#send({ type: "frame", number, buffer }, buffer && [buffer]);
   }
 
-  /** @param {Request} request */
-  #send(request) {
-    this.#worker.postMessage(request);
+  /** @type {(request: Request, transfer?: Transferable[]) => void} */
+  #send(request, transfer = []) {
+    this.#worker.postMessage(request, transfer);
   }
 
   close() {

@@ -14,7 +14,7 @@ export const newPlane = (width, height) => ({ width, height, data: new Uint8Arra
  * @param {(length: number) => Uint8Array} allocate
  * @returns {Planes}
  */
-export function newPlanes({ width, height }, allocate = (length) => new Uint8Array(length)) {
+export function newPlanes({ width, height }, allocate = splitter(new ArrayBuffer(1.5 * width * height))) {
   return [1, 2, 2].map((step) => ({
     width: width / step,
     height: height / step,
@@ -22,8 +22,21 @@ export function newPlanes({ width, height }, allocate = (length) => new Uint8Arr
   }));
 }
 
-/** @type {(planes: Planes) => Planes} */
-export const copyPlanes = (planes) => planes.map((plane) => ({ ...plane, data: plane.data.slice() }));
+/** Returns a function that gives each next stretch of a buffer. @param {ArrayBuffer} buffer */
+export function splitter(buffer) {
+  let end = 0;
+  return (/** @type {number} */ length) => {
+    end += length;
+    return new Uint8Array(buffer, end - length, length);
+  };
+}
+
+/** @param {Planes} planes */
+export function copyPlanes(planes) {
+  const copy = newPlanes(planes[0]);
+  for (const [index, { data }] of planes.entries()) copy[index].data.set(data);
+  return copy;
+}
 
 /** @type {(value: number) => number} */
 export const toByte = (value) => Math.min(Math.max(value, 0), 255);
@@ -33,5 +46,6 @@ export const toByte = (value) => Math.min(Math.max(value, 0), 255);
  * @param {{data: Uint8Array}[]} planes
  */
 export function releasePlanes(planes) {
-  for (const { data } of planes) /** @type {ArrayBuffer} */ (data.buffer).transfer?.(0);
+  const buffers = new Set(planes.map(({ data }) => /** @type {ArrayBuffer} */ (data.buffer)));
+  for (const buffer of buffers) buffer.transfer?.(0);
 }

@@ -8,6 +8,8 @@ export class Gpu {
    */
   static #shared;
 
+  #users = 0;
+
   static shared() {
     if (Gpu.#shared === undefined || Gpu.#shared?.gl.isContextLost()) {
       const canvas = Object.assign(document.createElement("canvas"), { width: 1, height: 1 });
@@ -35,6 +37,15 @@ export class Gpu {
     gl.pixelStorei(gl.UNPACK_COLORSPACE_CONVERSION_WEBGL, gl.NONE);
     gl.enable(gl.DEPTH_TEST);
     gl.enable(gl.CULL_FACE);
+  }
+
+  hold() {
+    this.#users++;
+  }
+
+  /** The context goes with its last user, since in software it is larger than all that it holds. */
+  release() {
+    if (--this.#users === 0) this.gl.getExtension("WEBGL_lose_context")?.loseContext();
   }
 
   /** @type {(format: number, width: number, height: number) => WebGLTexture} */

@@ -33,6 +33,7 @@ export class MeshPainter {
    */
   constructor(gpu, model) {
     const [{ gl }, { size, points }] = [gpu, model];
+    gpu.hold();
     this.gpu = gpu;
     this.model = model;
     this.screenToClip = [size.width, size.height].map((side) => Math.max(size.width, size.height) / side);
@@ -135,5 +136,6 @@ export class MeshPainter {
       gl.deleteTexture(texture);
     for (const buffer of [this.faces, this.places, ...this.#owned.map((slide) => slide.places)])
       gl.deleteBuffer(buffer);
+    this.gpu.release();
   }
 }

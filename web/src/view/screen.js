@@ -67,8 +67,9 @@ export class Screen {
   #painterOf(model) {
     const gpu = Gpu.shared();
     if (this.#painter?.model !== model || this.#painter.gpu !== gpu) {
+      const next = gpu && new MeshPainter(gpu, model);
       this.close();
-      this.#painter = gpu && new MeshPainter(gpu, model);
+      this.#painter = next;
     }
     return this.#painter;
   }
