@@ -18,7 +18,7 @@ FLAGS = (
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1140,900",
 )
-SCRIPT_SECONDS = 60
+SCRIPT_SECONDS = 90
 
 
 def start_chromium(browser: str, driver: str, *flags: str) -> webdriver.Chrome:

@@ -29,6 +29,14 @@ def jpeg(picture: Picture, level: int) -> tuple[int, Picture]:
     return packet.size, next(JPEG.decode([packet], picture.size))
 
 
+def usual_jpeg(picture: Picture, level: int) -> tuple[int, Picture]:
+    """libjpeg's default tables, as most software writes them, on the samples as they are."""
+    y, *chroma = pad_to_even(picture)
+    planes = [Image.fromarray(plane) for plane in (y, *(one.repeat(2, 0).repeat(2, 1) for one in chroma))]
+    Image.merge("YCbCr", planes).save(file := io.BytesIO(), "JPEG", quality=level, subsampling="4:2:0")
+    return file.tell(), next(JPEG.decode([av.Packet(file.getvalue())], picture.size))
+
+
 def avif(picture: Picture, level: int) -> tuple[int, Picture]:
     """Pillow takes only RGB. With the chroma repeated, libavif gets the same samples, but for rounding."""
     y, *chroma = pad_to_even(picture)
@@ -44,7 +52,8 @@ def avif(picture: Picture, level: int) -> tuple[int, Picture]:
 
 
 PEERS: dict[str, tuple[Coder, Sequence[int]]] = {  # levels, from coarse to fine
-    "JPEG": (jpeg, range(31, 0, -1)),
+    "usual JPEG": (usual_jpeg, range(10, 100, 2)),
+    "optimised JPEG": (jpeg, range(31, 0, -1)),
     "AVIF": (avif, range(10, 100, 5)),
 }
 

@@ -25,7 +25,7 @@ export class FrameSupply {
   /** Whether every position has been ready to show, if only roughly. */
   isTurnable = false;
   /** @type {Interest} */
-  #interest = { position: 0, pace: 0, canDraw: false };
+  #interest = { position: 0, isPlaying: false, pace: 0, canDraw: false };
   #capacity = FEWEST_FRAMES;
   /** @type {number[]} */
   #bases = [];
@@ -71,8 +71,9 @@ export class FrameSupply {
 
   /** @param {Interest} interest */
   follow(interest) {
+    const isNew = JSON.stringify(interest) !== JSON.stringify(this.#interest);
     this.#interest = interest;
-    this.#dispatch();
+    if (isNew || this.errands.size) this.#dispatch();
   }
 
   close() {
@@ -104,7 +105,7 @@ export class FrameSupply {
 
   /** A long clip that plays has no use for one. @param {Clip} clip */
   #hasOverview({ paths, header, frameCount }) {
-    const isStreaming = this.#interest.pace > 0 && frameCount > this.#capacity;
+    const isStreaming = this.#interest.isPlaying && frameCount > this.#capacity;
     const hasShots = paths.length === header.shotStarts.length - 1;
     return hasShots && this.frames.size > 0 && (isStreaming || this.has(this.#overview));
   }
@@ -130,7 +131,7 @@ export class FrameSupply {
       ...wantedFrames(clip, interest, this.#overview, this.#capacity),
     ];
     this.#evict(new Set(wanted));
-    const needsHelp = interest.pace > 0 && clip.frameCount > this.#capacity && clip.paths.some(Boolean);
+    const needsHelp = interest.isPlaying && clip.frameCount > this.#capacity && clip.paths.some(Boolean);
     if (needsHelp && workers.length === 1 && navigator.hardwareConcurrency > 1) this.#newWorker();
     const able = workers.filter((worker) => worker.hasDav1d && worker.shotReports >= workers[0].shotReports);
     const isMissing = (/** @type {number} */ frame) =>

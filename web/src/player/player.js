@@ -184,15 +184,21 @@ export class Player {
 
   /** To be called after any change. */
   update() {
-    const { supply, turntable, transport } = this;
+    const { supply } = this;
     if (!supply?.clip) return;
     this.#setCourse(this.clip ?? supply.clip);
-    const pace = transport.pace(supply.clip);
-    const canDraw = pace > 0 && supply.clip.tiers.includes(TIER.drawn) && Screen.canDrawBetween;
-    supply.follow({ position: Math.min(turntable.position, supply.clip.frameCount - 1e-9), pace, canDraw });
+    this.#follow(supply, supply.clip);
     if (this.#request) return;
     this.#paintedAt ||= performance.now();
     this.#request = requestAnimationFrame(() => this.#paint());
+  }
+
+  /** @type {(supply: FrameSupply, clip: Clip) => void} */
+  #follow(supply, clip) {
+    const [{ isPlaying }, pace] = [this.transport, this.transport.pace(clip)];
+    const canDraw = isPlaying && clip.tiers.includes(TIER.drawn) && Screen.canDrawBetween;
+    const position = Math.min(this.turntable.position, clip.frameCount - 1e-9);
+    supply.follow({ position, isPlaying, pace, canDraw });
   }
 
   #paint() {
@@ -210,10 +216,11 @@ export class Player {
         new ReelError("This browser cannot draw the file: it may be too large.", { cause }),
       );
     }
-    if (transport.isPlaying || turntable.isGliding || presenter.isRough) {
+    // A clock that waits for frames is woken by them.
+    if ((transport.isPlaying && !transport.isWaiting) || turntable.isGliding || presenter.isRough) {
       this.#paintedAt = now;
       this.update();
-    }
+    } else if (transport.isPlaying) this.#follow(supply, supply.clip);
     this.host.onChange();
   }
 }

@@ -7,7 +7,8 @@ import { modulo, range } from "../support/numbers.js";
 /**
  * @typedef {object} Interest
  * @property {number} position
- * @property {number} pace Frames a second while playing, and otherwise 0
+ * @property {boolean} isPlaying
+ * @property {number} pace Frames a second while the clock runs, and otherwise 0
  * @property {boolean} canDraw Whether frames with no picture of their own can be drawn roughly
  */
 
@@ -39,17 +40,18 @@ export function overview(clip, capacity) {
  * At most `capacity` frames, the most urgent first.
  * @type {(clip: Clip, interest: Interest, coarse: number[], capacity: number) => number[]}
  */
-export function wantedFrames(clip, { position, pace, canDraw }, coarse, capacity) {
+export function wantedFrames(clip, { position, isPlaying, pace, canDraw }, coarse, capacity) {
   const [count, whole] = [clip.frameCount, Math.floor(position)];
-  const behind = pace || count <= capacity ? 0 : Math.floor(capacity * BEHIND_SHARE);
   // In order of time, since each picture then finds its parents still at hand.
   const ahead = range(Math.min(count, capacity)).map((step) => modulo(whole + step, count));
-  if (pace && count > capacity) {
+  if (isPlaying && count > capacity) {
     const isWorth = (/** @type {number} */ frame) => !canDraw || clip.tiers[frame] !== TIER.drawn;
-    const last = clip.tiers.findLastIndex((_, frame) => frame < whole && isWorth(frame));
-    return [...(isWorth(whole) || last < 0 ? [] : [last]), ...ahead.filter(isWorth)].slice(0, capacity);
+    let first = whole; // a frame that is drawn needs the picture before it, and the clock starts on an exact one
+    while (pace && first > 0 && !isWorth(first)) first--;
+    return [...new Set([first, ...ahead.filter(isWorth)])].slice(0, capacity);
   }
-  const before = range(behind).map((step) => modulo(whole - behind + step, count));
+  const behind = Math.min(Math.floor(capacity * BEHIND_SHARE), clip.period ? count : whole);
+  const before = count > capacity ? range(behind).map((step) => modulo(whole - behind + step, count)) : [];
   return [...new Set([...clip.framesAround(position), ...coarse, ...before, ...ahead])].slice(0, capacity);
 }
 

@@ -8,6 +8,8 @@ import { Sound } from "./sound.js";
 const SMOOTH_SECONDS = 1 / 20;
 /** The clock waits for frames once the latest is this old. */
 const STALE_SECONDS = 0.5;
+/** It goes on once it has this many, which even the smallest budget holds. */
+const START_FRAMES = 5;
 
 /** The clock of a clip that plays as a video. */
 export class Transport {
@@ -37,8 +39,8 @@ export class Transport {
   advance(elapsed, clip, supply, loops) {
     const { timeline, frameCount, period } = clip;
     const end = timeline.secondsAt(loops ? (period ?? frameCount) : frameCount);
-    if (this.isWaiting) this.sound.pause();
-    else this.seconds = Math.max(this.sound.playAt(this.seconds + this.rate * elapsed, this.rate), 0);
+    if (!this.isWaiting)
+      this.seconds = Math.max(this.sound.playAt(this.seconds + this.rate * elapsed, this.rate), 0);
     if (this.seconds >= end) {
       this.hasEnded = !loops;
       this.seconds = loops ? this.seconds % end : end;
@@ -47,6 +49,7 @@ export class Transport {
     const exact = Math.min(timeline.frameAt(this.seconds), loops && period ? frameCount : frameCount - 1);
     const whole = Math.floor(exact) % frameCount;
     this.isWaiting = !this.#canShow(whole, clip, supply);
+    if (this.isWaiting) this.sound.pause();
     const lasts = (timeline.secondsAt(whole + 1) - timeline.secondsAt(whole)) / this.rate;
     return lasts > SMOOTH_SECONDS && clip.framesAround(exact).length > 1 ? exact : whole;
   }
@@ -56,8 +59,11 @@ export class Transport {
    * @type {(frame: number, clip: Clip, supply: FrameSupply) => boolean}
    */
   #canShow(frame, { tiers, timeline }, { frames }) {
-    if (frames.has(frame)) return true;
-    if (this.isWaiting || tiers[frame] === TIER.absent) return false;
+    if (this.isWaiting) {
+      const next = [...tiers.subarray(frame, frame + START_FRAMES)];
+      return next.every((tier, step) => frames.has(frame + step) || (step > 0 && tier === TIER.drawn));
+    }
+    if (tiers[frame] === TIER.absent) return false;
     const oldest = timeline.frameAt(this.seconds - STALE_SECONDS * this.rate);
     for (let earlier = frame; earlier >= 0; earlier--) {
       if (frames.has(earlier)) return true;

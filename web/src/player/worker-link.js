@@ -10,6 +10,9 @@ const ENTRY =
     ? WORKER_URL
     : URL.createObjectURL(new Blob([`import ${JSON.stringify(WORKER_URL)};`], { type: "text/javascript" }));
 
+/** A frame that takes longer has needed a seek, which says nothing of the next. */
+const LONGEST_USUAL_SECONDS = 0.3;
+
 /** One decoding worker, fed with a file, which decodes a frame at a time. */
 export class WorkerLink {
   /** The frame at work. @type {number?} */
@@ -44,7 +47,8 @@ export class WorkerLink {
       if (report.type === "frame") {
         this.busyWith = null;
         this.#buffer = report.shuttle.buffer;
-        this.secondsAFrame += 0.1 * ((performance.now() - this.#askedAt) / 1000 - this.secondsAFrame);
+        const seconds = Math.min((performance.now() - this.#askedAt) / 1000, LONGEST_USUAL_SECONDS);
+        this.secondsAFrame += 0.1 * (seconds - this.secondsAFrame);
       }
       if (report.type === "error") fail(new ReelError(report.message));
       else if (!this.#isClosed) onReport(report);
