@@ -28,7 +28,7 @@ export class LayeredDecoder {
     this.model = model;
     this.pictures = new PictureStore(
       shot.pictureSize,
-      (number) => this.#stored(number).parents,
+      (number) => this.#stored(number),
       (number, parents) => this.#decode(number, parents),
     );
     this.#references = new ReferenceDrawer(model, shot);

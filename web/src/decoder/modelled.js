@@ -21,8 +21,8 @@ export class ModelledDecoder {
     this.module = module;
     this.shot = shot;
     this.model = model;
-    const parentsOf = (/** @type {number} */ number) => shot.pictures[number].parents;
-    this.pictures = new PictureStore(shot.pictureSize, parentsOf, (number) => this.#picture(number));
+    const stored = (/** @type {number} */ number) => shot.pictures[number];
+    this.pictures = new PictureStore(shot.pictureSize, stored, (number) => this.#picture(number));
     this.#drawer = new FrameDrawer(model, shot, this.pictures);
   }
 

@@ -4,8 +4,8 @@ import { releasePlanes } from "../render/planes.js";
 /** @import { Planes } from "../render/planes.js" */
 
 const BUDGET_BYTES = 12e6;
-// Playing in order needs about one picture of each layer at a time.
-const LEAST_PICTURES = 10;
+// Enough for the base layer of a full turn and one gap of it, or for a picture of each layer of a long clip.
+const LEAST_PICTURES = 12;
 
 /** Makes pictures from their parents, and keeps those that the next ones are likely to need. */
 export class PictureStore {
@@ -14,17 +14,17 @@ export class PictureStore {
   /** Pictures that something is being made from. @type {number[]} */
   #inUse = [];
   #capacity;
-  #parentsOf;
+  #stored;
   #make;
 
   /**
    * @param {Size} size
-   * @param {(number: number) => number[]} parentsOf
+   * @param {(number: number) => {layer: number, parents: number[]}} stored
    * @param {(number: number, parents: Planes[]) => Planes} make
    */
-  constructor(size, parentsOf, make) {
+  constructor(size, stored, make) {
     this.#capacity = Math.max(Math.floor(BUDGET_BYTES / (1.5 * size.width * size.height)), LEAST_PICTURES);
-    this.#parentsOf = parentsOf;
+    this.#stored = stored;
     this.#make = make;
   }
 
@@ -32,9 +32,10 @@ export class PictureStore {
   get(number) {
     const kept = this.#touch(number);
     if (kept) return kept;
-    this.#touchAncestors(number, new Set());
-    const planes = this.using(this.#parentsOf(number), (parents) => this.#make(number, parents));
-    this.#makeWay();
+    const ancestors = new Set();
+    this.#touchAncestors(number, ancestors);
+    const planes = this.using(this.#stored(number).parents, (parents) => this.#make(number, parents));
+    this.#makeWay(ancestors);
     this.#kept.set(number, planes);
     return planes;
   }
@@ -52,9 +53,15 @@ export class PictureStore {
     return result;
   }
 
-  #makeWay() {
-    for (const [number, planes] of this.#kept) {
-      if (this.#kept.size < this.#capacity || this.#inUse.includes(number)) continue;
+  /** Base pictures and those in the present line of descent go last. @param {Set<number>} ancestors */
+  #makeWay(ancestors) {
+    if (this.#kept.size < this.#capacity) return;
+    const worth = (/** @type {number} */ number) =>
+      ancestors.has(number) ? 2 : +(this.#stored(number).layer === 0);
+    const spare = [...this.#kept]
+      .filter(([number]) => !this.#inUse.includes(number))
+      .sort(([a], [b]) => worth(a) - worth(b));
+    for (const [number, planes] of spare.slice(0, this.#kept.size + 1 - this.#capacity)) {
       this.#kept.delete(number);
       releasePlanes(planes);
     }
@@ -72,7 +79,7 @@ export class PictureStore {
    * @type {(number: number, done: Set<number>) => void}
    */
   #touchAncestors(number, done) {
-    const parents = this.#parentsOf(number).filter((parent) => !done.has(parent));
+    const parents = this.#stored(number).parents.filter((parent) => !done.has(parent));
     for (const parent of parents) done.add(parent);
     for (const parent of parents) this.#touchAncestors(parent, done);
     for (const parent of parents) this.#touch(parent);

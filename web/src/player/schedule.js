@@ -23,7 +23,7 @@ export function baseFrames({ tiers }, most) {
   const all = [];
   for (let frame = tiers.indexOf(TIER.base); frame >= 0; frame = tiers.indexOf(TIER.base, frame + 1))
     all.push(frame);
-  const stride = Math.ceil(all.length / most);
+  const stride = Math.max(Math.ceil(all.length / most), 1);
   return all.filter((_, index) => index % stride === 0);
 }
 

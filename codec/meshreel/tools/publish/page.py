@@ -17,7 +17,7 @@ from meshreel.tools.publish.script import ENTRIES
 
 PAGE = "index.html"
 MOST_SPIN_FRAMES = 144  # a longer clip was filmed, not photographed, and gets a video's controls
-POSTER_SIDE, POSTER_QUALITY = 1024, 60  # it shares the line with the file, and shows for about a second
+POSTER_SIDE, POSTER_QUALITY = 800, 50  # it shares the line with the file, and shows for about a second
 LONGEST_STEM = 50
 ZOOM_HINT = "Pinch, double-click or press + to zoom."
 
