@@ -27,6 +27,7 @@ PAGE = """<!doctype html><link rel="icon" href="data:,">
   const workers = new Set();
   Worker = class extends Worker {{
     constructor(...values) {{ workers.add(super(...values)); }}
+    postMessage(request, ...more) {{ this.asked = request.number; super.postMessage(request, ...more); }}
     terminate() {{ workers.delete(this); super.terminate(); }}
   }};
 </script>

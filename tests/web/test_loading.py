@@ -207,6 +207,11 @@ def test_a_clip_too_long_to_keep_plays_and_seeks_with_two_workers(visitor, shop)
     visitor.show(data, "autoplay")
     visitor.run("await until(() => reel.ended)")
     assert visitor.get("workers.size === Math.min(navigator.hardwareConcurrency, 2)")
+    visitor.run(  # until each has taken a share of the layered shot
+        "for (const worker of workers) worker.asked = undefined;"
+        "for (let frame = 0; ![...workers].every(({ asked }) => asked < 24); frame = (frame + 7) % 16) {"
+        "  reel.frame = frame; await reel.toDataURL(); await painted(); }"
+    )
     for frame in (28, 13, 25, 1):
         assert psnr(visitor.snapshot(frame), decoded(data, frame)) > 48
 

@@ -19,14 +19,22 @@ from mutations import mutated
 STREAMS = sorted(path.name for path in FOLDER.glob("*.reel"))
 HASHES, STAGES = (json.loads((FOLDER / name).read_text()) for name in ("hashes.json", "stages.json"))
 MOST_PIXELS = 1 << 16
+# These streams are too small to fill a cache, so one test shrinks the caches.
+NO_ROOM = {
+    "src/decoder/picture-store.js": (b"this.#capacity = Math.max(", b"this.#capacity = 2 || ("),
+    "src/render/references/drawer.js": (b"CACHE_BYTES = 10e6", b"CACHE_BYTES = 0"),
+}
 DAMAGED = "The file is damaged"
 
 
 @pytest.fixture(scope="module")
-def call(driver, wasm):
+def call(request, driver, wasm):
     modules = source_folder().rglob("*.js")
     files = {f"src/{path.relative_to(source_folder()).as_posix()}": path.read_bytes() for path in modules}
     files |= {"dav1d.wasm": wasm, "conformance.js": Path(__file__).with_name("conformance.js").read_bytes()}
+    for name, (usual, least) in getattr(request, "param", {}).items():
+        assert usual in files[name]
+        files[name] = files[name].replace(usual, least)
     with Shop(files) as shop:
         visitor = Visitor(driver, shop)
         visitor.visit("", script="conformance.js")
@@ -78,3 +86,9 @@ def test_both_decoders_refuse_the_same_damage_and_agree_on_the_rest(call, seed):
             assert call("framesHash", data).startswith(wanted), name
             outcomes.add(wanted if wanted in ("", DAMAGED) else "decoded")
     assert outcomes >= {"refused", "decoded", DAMAGED}
+
+
+@pytest.mark.parametrize("call", [NO_ROOM], indirect=True)
+def test_pictures_that_had_to_make_way_are_made_again(call):
+    for name in ("v1_predicted.reel", "v1_all_tools.reel", "v2_layers.reel", "v2_alpha_kinds.reel"):
+        assert call("framesHash", (FOLDER / name).read_bytes(), True) == HASHES[name], name
