@@ -18,6 +18,8 @@ const MOST_BYTES_BESIDES = 2 ** 26;
 export class Dav1d {
   /** @type {FrameBuffer?} */
   #shown = null;
+  /** @type {Planes} */
+  #result = [];
   #size;
   #memory;
   #exports;
@@ -47,6 +49,8 @@ export class Dav1d {
           { start: u, stride: uStride },
           { start: v, stride: vStride },
         ];
+        // Now, since a frame that no slot holds is freed on return.
+        this.#eachRow(this.#shown, this.#result, (own, other) => other.set(own));
       },
     };
     const { exports } = new WebAssembly.Instance(module, { a: imports });
@@ -70,11 +74,12 @@ export class Dav1d {
   }
 
   /**
-   * Decodes OBUs that show one frame. Its buffer lasts as long as a slot holds it, or else until the next
-   * call.
+   * Decodes OBUs that show one frame, and returns its buffer, which lasts only if a slot holds it.
    * @param {Uint8Array} obus
+   * @param {Planes} result Takes the top left of the frame
    */
-  decode(obus) {
+  decode(obus, result = []) {
+    this.#result = result;
     const { malloc, decode, free } = this.#exports;
     const address = malloc(obus.length);
     this.#heap().set(obus, address);
@@ -88,12 +93,6 @@ export class Dav1d {
     free(address);
     check(this.#shown, "an AV1 frame does not decode");
     return /** @type {FrameBuffer} */ (this.#shown);
-  }
-
-  /** Copies the top left of a frame. @type {(frame: FrameBuffer, planes: Planes) => Planes} */
-  read(frame, planes) {
-    this.#eachRow(frame, planes, (own, other) => other.set(own));
-    return planes;
   }
 
   /**

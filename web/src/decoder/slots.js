@@ -41,8 +41,9 @@ export class SlotDecoder {
    * @param {Planes[]} references None, one or three
    */
   decode(number, references) {
-    const buffer = references.length ? this.#interFrame(number, references) : this.#intraFrame(number, 0);
-    const result = this.#dav1d.read(buffer, newPlanes(this.#shot.pictureSize));
+    const result = newPlanes(this.#shot.pictureSize);
+    if (references.length) this.#interFrame(number, references, result);
+    else this.#intraFrame(number, 0, result);
     const checksum = result.reduce((start, { data }) => crc32(data, start), 0);
     const frame = this.#frame(number);
     const matches = (frame.elder === null ? checksum : checksum & 255) === frame.checksum;
@@ -55,24 +56,24 @@ export class SlotDecoder {
     return /** @type {CodedFrame} */ (this.#shot.layers.pictures.get(number)?.frame);
   }
 
-  /** @type {(number: number, written: number[], obus: Uint8Array) => FrameBuffer} */
-  #run(number, written, obus) {
-    const entry = { buffer: this.#dav1d.decode(obus), number };
+  /** @type {(number: number, written: number[], obus: Uint8Array, result?: Planes) => void} */
+  #run(number, written, obus, result) {
+    const entry = { buffer: this.#dav1d.decode(obus, result), number };
     for (const slot of written) this.#slots[slot] = entry;
-    return entry.buffer;
   }
 
-  /** @type {(number: number, slot: number) => FrameBuffer} */
-  #intraFrame(number, slot) {
+  /** @type {(number: number, slot: number, result?: Planes) => void} */
+  #intraFrame(number, slot, result) {
     const frame = this.#frame(number);
     this.#keyPicture = number;
-    if (this.#slots.length) return this.#run(number, [slot], frameObu(frame, FRAME_TYPE.intraOnly, [slot]));
+    if (this.#slots.length)
+      return this.#run(number, [slot], frameObu(frame, FRAME_TYPE.intraOnly, [slot]), result);
     const sequence = wrapObu(OBU.sequenceHeader, this.#shot.layers.sequence.payload);
-    return this.#run(number, range(8), concatenated([sequence, frameObu(frame, FRAME_TYPE.key)]));
+    this.#run(number, range(8), concatenated([sequence, frameObu(frame, FRAME_TYPE.key)]), result);
   }
 
-  /** @type {(number: number, references: Planes[]) => FrameBuffer} */
-  #interFrame(number, references) {
+  /** @type {(number: number, references: Planes[], result?: Planes) => void} */
+  #interFrame(number, references, result) {
     const [frame, held] = [this.#frame(number), this.#slots];
     const first = Math.max(frame.generation - 1, 0);
     // An elder that has been overwritten is decoded again. Its probabilities do not depend on its references.
@@ -87,6 +88,6 @@ export class SlotDecoder {
     // The base layer usually parts the slots in passing, which spares decoding its key picture thrice.
     const written = [frame.generation, ...(held[GOLDEN_SLOT] === held[ALTREF_SLOT] ? [GOLDEN_SLOT] : [])];
     const read = [first, first, first, slots[1], first, first, slots[2]];
-    return this.#run(number, written, frameObu(frame, FRAME_TYPE.inter, written, read));
+    this.#run(number, written, frameObu(frame, FRAME_TYPE.inter, written, read), result);
   }
 }

@@ -27,9 +27,14 @@ export class StreamDecoder {
     while (first !== this.#next && !entries.has(first)) first--;
     const sequence = entries.get(first);
     const lead = sequence ? wrapObu(OBU.sequenceHeader, sequence) : [];
-    let frame = this.dav1d.decode(concatenated([lead, units[first]]));
-    for (const unit of units.slice(first + 1, index + 1)) frame = this.dav1d.decode(unit);
+    const planes = newPlanes(this.pictureSize);
+    for (let at = first; at <= index; at++) {
+      this.dav1d.decode(
+        at === first ? concatenated([lead, units[at]]) : units[at],
+        at === index ? planes : [],
+      );
+    }
     this.#next = index + 1;
-    return this.dav1d.read(frame, newPlanes(this.pictureSize));
+    return planes;
   }
 }
