@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 import pytest
+from depth import thorough
 
 import meshreel
 from benchmarks.ablations import ANALYSIS_SWITCHES, SWITCHES
@@ -70,6 +71,7 @@ def test_a_tool_saves_bytes_at_equal_psnr(steady, curve, tool):
     assert bytes_at(without.psnr, curve) < (1 - LEAST_SAVING) * without.bytes
 
 
+@pytest.mark.thorough
 def test_views_beat_an_atlas_at_a_high_rate(steady):
     views, atlas = (steady(textures=textures, size=26_000) for textures in (None, 1))
     assert views.psnr > atlas.psnr + 1
@@ -80,7 +82,9 @@ def test_least_squares_improves_the_frames_between_a_few_views(steady):
     assert solved.psnr > taken.psnr + 0.1
 
 
-@pytest.mark.parametrize(("tool", "textures", "least_db"), [("warp-and-gain", 1, 3), ("filters", None, 1)])
+@pytest.mark.parametrize(
+    ("tool", "textures", "least_db"), [thorough("warp-and-gain", 1, 3), ("filters", None, 1)]
+)
 def test_a_tool_follows_a_flicker(flickering, tool, textures, least_db):
     followed, ignored = (flickering(without=off, textures=textures, size=4000) for off in (None, tool))
     assert followed.psnr > ignored.psnr + least_db

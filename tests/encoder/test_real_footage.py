@@ -1,14 +1,14 @@
 """One texture on real clips, with the fast preset. docs/results.md has the medium preset's figures."""
 
 import pytest
-from depth import thorough
 
 import meshreel
 
 
+@pytest.mark.thorough
 @pytest.mark.parametrize(
     ("clip", "size", "reached_db"),
-    [("hotel", 15_000, 40.08), thorough("dino_turntable.mkv", 30_000, 30.88)],
+    [("hotel", 15_000, 40.08), ("dino_turntable.mkv", 30_000, 30.88)],
 )
 def test_one_texture_draws_a_real_clip(shared, tmp_path, clip, size, reached_db):
     source, reel = shared / "footage" / clip, tmp_path / "out.reel"

@@ -81,7 +81,10 @@ def encoded(folder, name, **settings):
     return frames, meshreel.encode(folder / "in.y4m", folder / "out.reel", preset="fast", **settings)
 
 
-@pytest.mark.parametrize("name", SCENES)
+QUICK_SCENES = ("cut", "still", "hand", "blank", "logo_and_bars", "one", "two", "odd", "tiny")
+
+
+@pytest.mark.parametrize("name", [name if name in QUICK_SCENES else thorough(name) for name in SCENES])
 def test_every_scene_comes_back_at_the_quality_asked_for(tmp_path, name):
     frames, report = encoded(tmp_path, name, psnr=ASKED_DB)
     assert meshreel.compare(tmp_path / "in.y4m", tmp_path / "out.reel").psnr == pytest.approx(

@@ -60,16 +60,16 @@ def test_a_stream_decodes_to_its_hash_in_either_order(call, name, backwards):
 
 
 @pytest.mark.parametrize(
-    "seed", [0, *(pytest.param(seed, marks=pytest.mark.thorough) for seed in range(1, 12))]
+    ("seed", "rounds"), [(0, 2), *(pytest.param(seed, 6, marks=pytest.mark.thorough) for seed in range(12))]
 )
-def test_both_decoders_refuse_the_same_damage_and_agree_on_the_rest(call, seed):
+def test_both_decoders_refuse_the_same_damage_and_agree_on_the_rest(call, seed, rounds):
     chance, outcomes = random.Random(seed), set()
 
     def mutate(part):
         place = chance.randrange(len(part) + 1)
         return part[:place] + chance.randbytes(chance.choice([0, 1, 1, 1, 4])) + part[place + 1 :]
 
-    for name in STREAMS * 6:
+    for name in STREAMS * rounds:
         data = mutated((FOLDER / name).read_bytes(), chance, mutate)
         try:
             reel = read_reel(data)

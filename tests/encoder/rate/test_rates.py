@@ -42,7 +42,7 @@ def test_a_psnr_is_met_and_barely_passed(encode_cube, mode, psnr):
     assert psnr <= encode_cube(psnr=psnr, mode=mode).psnr <= psnr + 0.3
 
 
-@pytest.mark.parametrize(("mode", "vmaf"), [("model", 85), thorough("plain", 85), thorough("auto", 40)])
+@pytest.mark.parametrize(("mode", "vmaf"), [thorough("model", 85), ("plain", 85), thorough("auto", 40)])
 def test_a_vmaf_is_met_and_barely_passed(encode_cube, mode, vmaf):
     report = encode_cube(vmaf=vmaf, mode=mode)
     with open_source(encode_cube.source) as source:

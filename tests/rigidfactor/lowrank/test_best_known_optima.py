@@ -1,11 +1,16 @@
 import numpy as np
 import pytest
+from depth import thorough
 
 from benchmarks.paper.optima import PROBLEMS
 from rigidfactor import factorize, low_rank
 
 
-@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.title)
+@pytest.mark.parametrize(
+    "problem",
+    [thorough(one) if one.name == "giraffe" else one for one in PROBLEMS],
+    ids=lambda problem: problem.title,
+)
 def test_the_default_call_reaches_the_best_known_fit(shared, problem):
     fit = low_rank(np.load(problem.path(shared / "matrices"))["W"], problem.rank, affine=problem.affine)
     assert fit.rms == pytest.approx(problem.best_rms, rel=1e-4)
