@@ -26,7 +26,7 @@ class SlowSite(ThreadingHTTPServer):
         self.server_close()
 
     def handle_error(self, request: object, address: object) -> None:
-        """The browser hangs up on a file that it no longer wants."""
+        """The browser hangs up on a file that it does not need."""
 
     def wait_to_send(self, count: int) -> None:
         with self._lock:

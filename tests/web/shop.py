@@ -48,7 +48,7 @@ class Shop(ThreadingHTTPServer):
         super().__exit__(*failure)
 
     def handle_error(self, request, address):
-        """The browser hangs up on a file that it no longer wants."""
+        """The browser hangs up on a file that it does not need."""
 
 
 class _Handler(BaseHTTPRequestHandler):

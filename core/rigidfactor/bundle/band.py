@@ -42,7 +42,7 @@ class Layout:
         place = np.argsort(reverse_cuthill_mckee(sparse.csr_array(links), symmetric_mode=True))
         slots = np.where(slots < 0, -1, place[slots])
         reach = max(_reach(seen, slots), int(np.abs(np.diff(place)).max()) + 1)
-        if 4 * reach > 3 * in_time.reach:  # a point's views would no longer be one run of columns
+        if 4 * reach > 3 * in_time.reach:  # too small a gain for splitting a point's run of columns
             return in_time
         return Layout(slots, reach, np.lexsort((slots[seen.view], seen.point)))
 

@@ -38,6 +38,11 @@ class Observations:
         """Return the first row of each point that is seen, and then the number of rows."""
         return np.append(np.flatnonzero(np.diff(self.point, prepend=-1)), len(self))
 
+    def rows_by_view(self, view_count: int = 0) -> list[Array]:
+        """Return each view's rows, for at least `view_count` views."""
+        stops = np.cumsum(np.bincount(self.view, minlength=view_count))
+        return np.split(np.argsort(self.view, kind="stable"), stops[:-1])
+
     def keys(self, view_count: int) -> Array:
         """Return one number for each row, which names its point and view, and sorts as the rows do."""
         return self.point * view_count + self.view

@@ -40,8 +40,10 @@ def on_turntable(fit: BundleFit, frames: Ints, pixel: float) -> BundleFit:
         if not added < PARAMETER_PRICE * saved:
             break
         best, counts = replace(fit, bundle=trial, motion=motion), own_counts
+    if best.motion == "free":
+        return fit
     seen, scale = consensus(best.bundle, seen, pixel)
-    if best.motion == "free" or not np.bincount(seen.view, minlength=views).all():
+    if not np.bincount(seen.view, minlength=views).all():
         return fit
     bundle = adjust_on_turntable(best.bundle, seen, counts, scale, fit.free)
     return replace(best, bundle=bundle, seen=seen, scale=scale)

@@ -13,8 +13,7 @@ MOST_KEY_FRAMES = 400  # the dense solve grows with the cube of this
 def choose_key_frames(tracks: Observations, frame_count: int, travel: float) -> Ints:
     """Return frames between which few tracks end, and the median track moves at most `travel`."""
     survival = SURVIVAL
-    stops = np.cumsum(np.bincount(tracks.view, minlength=frame_count))
-    rows = np.split(np.argsort(tracks.view, kind="stable"), stops[:-1])
+    rows = tracks.rows_by_view(frame_count)
     frames = _spaced(tracks, rows, travel, survival)
     while len(frames) > MOST_KEY_FRAMES and survival > SURVIVAL / 2:
         travel, survival = 1.5 * travel, 0.88 * survival

@@ -34,10 +34,10 @@ def _complete_blocks(seen: Observations, view_count: int) -> Iterator[tuple[int,
     ends = np.flatnonzero(np.append((np.diff(seen.point) != 0) | (np.diff(seen.view) != 1), True))
     rows = np.arange(len(seen))
     lasting = ends[np.searchsorted(ends, rows)] - rows + 1  # in views, from each observation on
-    by_view = np.split(np.argsort(seen.view, kind="stable"), np.cumsum(np.bincount(seen.view))[:-1])
+    by_view = seen.rows_by_view(view_count)
     first = placed = 0
     while placed < view_count:
-        own = by_view[first] if first < len(by_view) else rows[:0]
+        own = by_view[first]
         usual = np.sort(lasting[own])[::-1][: max(LEAST_BLOCK_TRACKS, len(own) // 2)].min(initial=BLOCK_VIEWS)
         views = max(int(usual), placed - first + 1, 3)
         own = own[lasting[own] >= views]

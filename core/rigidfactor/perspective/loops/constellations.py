@@ -51,7 +51,7 @@ class _Search:
     def __init__(self, fit: BundleFit) -> None:
         bundle, seen = fit.bundle, fit.seen
         self.fit, self.spans, self.tolerance = fit, track_spans(bundle, seen), AGREEMENT * fit.scale
-        self.by_view = np.split(np.argsort(seen.view, kind="stable"), np.cumsum(np.bincount(seen.view))[:-1])
+        self.by_view = seen.rows_by_view()
         self.depth = 1 / max(float(np.median(bundle.inverse_depths(seen))), 1e-9)
         self.places = np.zeros((len(self.spans), 3))
         self.places[seen.compacted()[1]] = bundle.positions(seen, FARTHEST * self.depth)

@@ -10,6 +10,7 @@ from rigidfactor.arrays import Floats, Ints
 from rigidfactor.bundle.adjustment import adjust_bundle, point_information, robust_cost
 from rigidfactor.bundle.model import Bundle, Observations
 from rigidfactor.perspective.bundle_fit import BundleFit
+from rigidfactor.perspective.loops.revisits import track_spans
 
 BENDING_SCALES = (8.0, 2.0, 1.0)  # times the loss's own: wide enough at first to feel the drift
 BENDING_STEP = 4.0  # between the wider scales that a larger drift needs
@@ -150,10 +151,10 @@ def _decide(bundle: Bundle, seen: Observations, proposals: Proposals, alpha: flo
     """Return, for each track, the first track of its point."""
     tracks, pairs = np.unique(np.column_stack([proposals.old, proposals.new]), return_inverse=True)
     own = seen[np.isin(seen.point, tracks)].compacted()[0]
-    starts = own.starts()
-    spans = own.view[np.column_stack([starts[:-1], starts[1:] - 1])]
-    positions, bases = _chart(bundle.points[tracks], bundle.centres)
-    information = point_information(replace(bundle, points=bundle.points[tracks]), own, bases)
+    proposed = replace(bundle, points=bundle.points[tracks])
+    spans = track_spans(proposed, own)
+    positions, bases = _chart(proposed.points, bundle.centres)
+    information = point_information(proposed, own, bases)
     groups = merge_tracks(positions, information, spans, pairs.reshape(-1, 2), alpha)
     point = np.arange(len(bundle.points))
     point[tracks] = tracks[np.unique(groups, return_index=True)[1]][groups]
