@@ -72,7 +72,8 @@ def batch(
             planned, flags, overwrite=overwrite, processes=processes, scheduler=scheduler
         ):
             outcomes[outcome.source] = outcome
-            console.progress("encoding", len(outcomes), len(planned))
+            skipped = sum(one.status == "skipped" for one in outcomes.values())  # they would flatter the pace
+            console.progress("encoding", len(outcomes) - skipped, len(planned) - skipped)
         clips = [outcomes[job.source] for job in planned]
         console.notices(f"{shown(clip.source)}: {line}" for clip in clips for line in clip.notices)
     _conclude(clips, Path(destination, SUMMARY_NAME), as_json)

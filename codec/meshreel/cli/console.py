@@ -2,66 +2,112 @@
 
 import dataclasses
 import json
+import math
 import shutil
 import sys
 import time
 from collections.abc import Iterable, Sequence
-from threading import RLock
+from contextlib import suppress
+from threading import Event, RLock, Thread
 from typing import Any, Self
 
 import click
 
 from meshreel.support.progress import compile_watchers
+from meshreel.tools.forecast import Forecast, Phase
 
 REDRAW_SECONDS = 0.1
+TICK_SECONDS = 1  # a stage may be silent for long
 LOG_SECONDS = 15  # between lines about one stage, where there is no terminal to redraw
 BAR_CELLS = 24
 
+# The shares are means over real clips, at the default settings.
+ENCODING = (
+    Phase(("shots", "track", "cameras"), 0.08),
+    Phase(("surface", "refine"), 0.27),
+    Phase(("plan", "texture", "filter"), 0.35),
+    Phase(("code",), 0.26, "code"),
+    Phase(("measure", "verify"), 0.04, "verify"),
+)
+BAKING = (
+    Phase(("unwrapping",), 0.3),
+    Phase(("baking",), 0.25, "baking"),
+    Phase(("sharpening",), 0.45, "sharpening"),
+)
+
 
 class Console:
-    """Progress by stage. On a terminal the current stage has a bar; each finished one leaves a line."""
+    """A bar with the time left: of the whole job in the stages that `phases` name, and else of the stage.
 
-    def __init__(self, quiet: bool = False) -> None:
+    Each finished stage leaves a line. Where there is no terminal, the bar is a line now and then.
+    """
+
+    def __init__(self, quiet: bool = False, phases: Sequence[Phase] = ()) -> None:
         self._quiet, self._terminal = quiet, sys.stderr.isatty()
-        self._lock = RLock()
+        self._lock, self._closed = RLock(), Event()
+        self._forecast = Forecast(phases)
         self._stage: str | None = None
-        self._began = self._shown = time.monotonic()
+        self._done = self._total = 0
+        self._opened = self._began = self._shown = time.monotonic()
+        self._furthest = 0.0
         self._announced = False
         self._bar_width = 0
 
     def __enter__(self) -> Self:
         compile_watchers.append(self._compiling)
+        if not self._quiet:
+            Thread(target=self._tick, daemon=True).start()
         return self
 
     def __exit__(self, failure: type[BaseException] | None, *_: object) -> None:
         compile_watchers.remove(self._compiling)
-        if failure:
-            self._write("", end="")
-        else:
-            self._finish_stage()
+        self._closed.set()
+        with self._lock:
+            if failure:
+                self._stage = None
+                self._write("", end="")
+            else:
+                self._finish_stage()
 
     def progress(self, stage: str, done: int, total: int) -> None:
         with self._lock:
             now = time.monotonic()
-            is_new = stage != self._stage
-            if is_new:
+            self._forecast.report(stage, done, total, now)
+            if stage != self._stage:
                 self._finish_stage()
-                self._stage, self._shown = stage, now
-            count = f"{done} of {total}" if total else str(done or "")
-            if self._terminal and (is_new or now - self._shown > REDRAW_SECONDS):
-                filled = BAR_CELLS * min(done, total) // total if total else 0
-                line = f"{stage:<14} [{'#' * filled:.<{BAR_CELLS}}] {count}"
-                self._write(line[: shutil.get_terminal_size().columns - 1], end="")
-                self._shown = now
-            elif now - self._shown > LOG_SECONDS:
-                self._write(f"{stage:<14} {count}")
-                self._shown = now
+                self._stage, self._shown = stage, -math.inf if self._terminal else now
+            self._done, self._total = done, total
+            self._show()
 
     def notices(self, lines: Iterable[str]) -> None:
         with self._lock:
             self._finish_stage()
             for line in lines:
                 self._write(f"meshreel: note: {line}")
+
+    def _tick(self) -> None:
+        while not self._closed.wait(TICK_SECONDS):
+            with self._lock, suppress(OSError):  # a closed pipe is for the main thread to report
+                self._show()
+
+    def _show(self) -> None:
+        now = time.monotonic()
+        if self._stage is None or now - self._shown < (REDRAW_SECONDS if self._terminal else LOG_SECONDS):
+            return
+        left, self._shown = self._forecast.seconds_left(now), now
+        if self._forecast.is_of_whole_job:
+            spent = now - self._opened
+            share = self._furthest = max(self._furthest, spent / (spent + left) if left else 0)
+        else:
+            share = min(self._done / self._total, 1) if self._total else 0
+        words = [f"{self._done} of {self._total}" if self._total else str(self._done or "")]
+        words += [] if left is None else [f"about {duration_text(left)} left"]
+        status = ", ".join(filter(None, words))
+        if self._terminal:
+            line = f"{self._stage:<14} [{'#' * int(BAR_CELLS * share):.<{BAR_CELLS}}] {status}"
+            self._write(line[: shutil.get_terminal_size().columns - 1], end="")
+        else:
+            self._write(f"{self._stage:<14} {status}".rstrip())
 
     def _compiling(self) -> None:
         with self._lock:
@@ -102,6 +148,13 @@ def table(rows: Sequence[Sequence[object]], align: str) -> str:
 
 def ratio_text(ratio: float) -> str:
     return f"{ratio:.0f}:1" if ratio >= 10 else f"{ratio:.2g}:1"
+
+
+def duration_text(seconds: float) -> str:
+    minutes = round(seconds / 60)
+    if seconds < 100:
+        return f"{max(math.ceil(seconds), 1)} s"
+    return f"{minutes} min" if minutes < 60 else f"{minutes // 60} h {minutes % 60} min"
 
 
 def frames_text(count: int) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 import click
 
 from meshreel.cli import options
-from meshreel.cli.console import Console, ratio_text, table
+from meshreel.cli.console import ENCODING, Console, ratio_text, table
 from meshreel.support.files import shown
 
 
@@ -29,7 +29,7 @@ def demo(folder: str | None, overwrite: bool, threads: int | None, quiet: bool) 
     from meshreel.support.libraries import library_threads
     from meshreel.tools.demo import run_demo
 
-    with Console(quiet) as console, library_threads(threads):
+    with Console(quiet, ENCODING) as console, library_threads(threads):
         result = run_demo(Path(folder) if folder else None, overwrite, console.progress)
         console.notices(result.site.notices)
     site = Path(result.site.page).parent

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from meshreel.cli import options
-from meshreel.cli.console import Console, print_json, ratio_text, size_text
+from meshreel.cli.console import ENCODING, Console, print_json, ratio_text, size_text
 from meshreel.support.files import check_output, is_pipe, shown
 
 
@@ -41,7 +41,7 @@ def encode(
     import meshreel
     from meshreel.support.libraries import library_threads
 
-    with Console(quiet) as console, library_threads(settings["threads"]):
+    with Console(quiet, ENCODING) as console, library_threads(settings["threads"]):
         report = meshreel.encode(
             source, destination, audio=not no_audio, progress=console.progress, **settings
         )

@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from meshreel.cli import options
-from meshreel.cli.console import Console, print_json
+from meshreel.cli.console import BAKING, Console, print_json
 from meshreel.support.files import shown
 
 
@@ -44,7 +44,7 @@ def export(
     import meshreel
     from meshreel.support.libraries import library_threads
 
-    with Console(quiet) as console, library_threads(threads):
+    with Console(quiet, BAKING) as console, library_threads(threads):
         report = meshreel.export(source, destination, progress=console.progress, **settings)
         console.notices(report.notices)
     if as_json:

@@ -7,7 +7,7 @@ import click
 from click.core import ParameterSource
 
 from meshreel.cli import options
-from meshreel.cli.console import Console, print_json, ratio_text, table
+from meshreel.cli.console import ENCODING, Console, print_json, ratio_text, table
 from meshreel.support.files import is_pipe, shown
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def publish(
 
     with ExitStack() as stack:
         server = stack.enter_context(Server(destination, port or 0)) if serve else None
-        with Console(quiet) as console:
+        with Console(quiet, ENCODING) as console:
             report = meshreel.publish(
                 source,
                 destination,

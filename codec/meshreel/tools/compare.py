@@ -45,6 +45,8 @@ def compare(
             if report is not None:
                 from meshreel.tools.report.page import report_page  # loads SciPy
 
+                if progress:
+                    progress("report", 0, 0)
                 page = report_page(source, reel, data, result, decoder, original)
                 write_whole(report, page, overwrite=overwrite)
     return result

@@ -22,6 +22,7 @@ from meshreel.scene.subject import solid_faces
 from meshreel.scene.video import VideoFormat
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.compiled import fast_kernel
+from meshreel.support.progress import Progress, reported
 from meshreel.support.threads import parallel_map, thread_count
 from meshreel.viewing.baking.glances import densities, gains, glance
 from meshreel.viewing.baking.looks import fade, matched, trust, window_on
@@ -49,10 +50,18 @@ class Look(NamedTuple):
     sharp: bool
 
 
-def bake(renderer: GeometryRenderer, video_format: VideoFormat, vertices: Floats, kept: Mask) -> Baked:
+def bake(
+    renderer: GeometryRenderer,
+    video_format: VideoFormat,
+    vertices: Floats,
+    kept: Mask,
+    progress: Progress | None = None,
+) -> Baked:
     """Texture the `kept` faces. `vertices` is the renderer's mesh, moved rigidly to where it should stand."""
     geometry = renderer.geometry
     frames = np.unique(np.linspace(0, len(geometry.cameras) - 1, LOOKS).round().astype(int)).tolist()
+    if progress:
+        progress("unwrapping", 0, 0)
     faces, glances = geometry.mesh.faces[kept], glance(renderer, video_format, frames, kept)
     solid, focal_px = (
         solid_faces(Surface(vertices, faces)),
@@ -71,7 +80,8 @@ def bake(renderer: GeometryRenderer, video_format: VideoFormat, vertices: Floats
 
         sums = np.zeros((*texels.face.shape, 5), np.float32)
         bands = np.array_split(np.arange(len(sums)), 2 * thread_count())
-        for look, rgb, raster in parallel_map(look_at, frames):
+        stage = "sharpening" if average else "baking"
+        for look, rgb, raster in reported(parallel_map(look_at, frames), stage, len(frames), progress):
             list(parallel_map(partial(_add_look, texels.face, look, sums), bands))
             if not average:
                 bare = (raster.face == BACKDROP).view(np.uint8)

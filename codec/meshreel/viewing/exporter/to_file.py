@@ -100,7 +100,7 @@ def export(
             kept, notices = ~kept, (*notices, NO_DEPTH)
         if kind in MESH_FORMATS:
             notices += () if background or subject.any() else (NO_SUBJECT,)
-            path, baked = Path(destination), bake(renderer, reel.format, placement.vertices, kept)
+            path, baked = Path(destination), bake(renderer, reel.format, placement.vertices, kept, progress)
             if kind == "glb":
                 borders, seconds = chosen.borders if background else None, _seconds(reel, frames)
                 contents = {path: glb_bytes(baked, placement, seconds, frame_size, borders)}
