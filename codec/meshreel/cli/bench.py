@@ -35,6 +35,13 @@ ANCHOR = "SVT-AV1"
     show_default=True,
     help="meshreel's mode; plain is always measured beside it.",
 )
+@click.option(
+    "--rates",
+    type=click.Choice(["all", "ordinary", "low"]),
+    default="all",
+    show_default=True,
+    help="Which of SVT-AV1's sizes meshreel is asked for.",
+)
 @options.preset
 @options.threads
 @options.quiet
@@ -44,14 +51,16 @@ def bench(
     folder: str | None,
     overwrite: bool,
     mode: str,
+    rates: str,
     preset: str,
     threads: int | None,
     quiet: bool,
     as_json: bool,
 ) -> None:
-    """Compare with JPEG, x264, x265 and SVT-AV1 on your footage.
+    """Compare with block codecs on your footage.
 
-    Each clip is encoded 29 times, so start with a short one.
+    They are JPEG, x264, x265 and SVT-AV1, with aomenc and vvencapp where those are on PATH.
+    Each clip is encoded about 30 times, so start with a short one.
     """
     for clip in clips:
         with reading(clip):
@@ -60,13 +69,13 @@ def bench(
         check_output_folder(folder, overwrite=overwrite, inputs=clips, own_files=OWN_FILES)
 
     from meshreel.support.libraries import library_threads
-    from meshreel.tools.bench.measuring import bench_clip
+    from meshreel.tools.bench.measuring import bench_clip, phases
 
     results, failures = [], []
     for clip in clips:
         try:
-            with Console(quiet) as console, library_threads(threads):
-                results.append(bench_clip(clip, mode, preset, console.progress))
+            with Console(quiet, phases(mode, rates)) as console, library_threads(threads):
+                results.append(bench_clip(clip, mode, preset, rates, console.progress))
                 console.notices(results[-1].notices)
         except MeshreelError as error:  # the hours spent on the other clips are not thrown away
             failures.append(str(error))

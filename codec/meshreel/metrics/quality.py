@@ -54,13 +54,13 @@ class _Meter:
         return notes
 
 
-def measure_quality(source: Source, decoded: Iterable[Picture]) -> Quality:
+def measure_quality(source: Source, decoded: Iterable[Picture], vmaf_frames: int = VMAF_FRAMES) -> Quality:
     size = source.format.size
     errors = []
     ssims: list[float] = []
     with tempfile.TemporaryDirectory(prefix="meshreel-") as folder:
         log = Path(folder, "vmaf.json")
-        meters = [_Meter("ssim", size), *_vmaf_meter(source, log)]
+        meters = [_Meter("ssim", size), *_vmaf_meter(source, log, vmaf_frames)]
 
         def feed(pair: list[av.VideoFrame] | list[None]) -> None:
             notes = [note for meter in meters for note in meter.feed(pair)]
@@ -84,8 +84,8 @@ def has_vmaf(size: Size) -> bool:
     return "libvmaf" in av.filter.filters_available and min(size) >= SMALLEST_VMAF_SIDE
 
 
-def _vmaf_meter(source: Source, log: Path) -> Iterator[_Meter]:
+def _vmaf_meter(source: Source, log: Path, frames: int) -> Iterator[_Meter]:
     if has_vmaf(source.format.size):
-        stride = source.frame_count // VMAF_FRAMES | 1  # odd, or it would favour the frames coded best
+        stride = source.frame_count // frames | 1  # odd, or it would favour the frames coded best
         options = {"n_subsample": str(stride), "n_threads": str(thread_count())}
         yield _Meter("libvmaf", source.format.size, log_fmt="json", log_path=str(log), **options)

@@ -24,27 +24,50 @@ from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, reason
 from meshreel.support.progress import Progress, reported
 from meshreel.tools.bench.peers import PEERS, SVT_AV1, Peer
-from meshreel.tools.bench.results import ClipResult, Point, standings
+from meshreel.tools.bench.programs import PROGRAMS
+from meshreel.tools.bench.results import ClipResult, PeerSettings, Point, standings
+from meshreel.tools.forecast import Phase
 
-RATE_POINTS = 4  # meshreel is asked for the sizes of this many of SVT-AV1's smallest streams
+# meshreel is asked for the sizes of SVT-AV1's streams at these CRFs.
+RATES = {"all": (70, 63, 58, 50, 40), "ordinary": (50, 40), "low": (70, 63, 58, 50)}
 HEADROOM = 1.05  # so that those streams would still fit with a container around them
+# Roughly what a point costs, measuring included, in SVT-AV1's.
+POINT_COSTS = {"x265": 0.8, "x264": 0.4, "JPEG": 0.3, "libaom": 3.5, "VVenC": 5.0, "meshreel plain": 2.0}
+MODEL_POINT_COST = 4.0
 
 
-def bench_clip(clip: PathLike, mode: str, preset: str, progress: Progress | None = None) -> ClipResult:
+def installed_peers() -> list[Peer]:
+    return [*PEERS, *(peer for peer in PROGRAMS if peer.is_installed())]
+
+
+def phases(mode: str, rates: str) -> list[Phase]:
+    """Return the stages that `bench_clip` reports, with their shares of its time."""
+    counts = {peer.name: len(peer.levels) for peer in installed_peers()}
+    counts |= {f"meshreel {own}": len(RATES[rates]) for own in (mode, "plain")}
+    costs = POINT_COSTS | {f"meshreel {mode}": MODEL_POINT_COST}
+    times = {name: count * costs.get(name, 1) for name, count in counts.items()}
+    return [Phase((name,), time / sum(times.values()), name) for name, time in times.items()]
+
+
+def bench_clip(
+    clip: PathLike, mode: str, preset: str, rates: str, progress: Progress | None = None
+) -> ClipResult:
     """Measure the peers, meshreel in `mode`, and meshreel's plain mode, which shows what the model adds."""
     with open_source(clip, audio=False, progress=progress) as opened:
         source = opened.over(WHITE, keeps_alpha=False)  # the peers have no alpha
         points: list[Point] = []
-        notices = list(source.notices)
-        for peer in PEERS:
+        notices, peers = list(source.notices), []
+        for peer in installed_peers():
             try:
                 levels = reported(peer.levels, peer.name, len(peer.levels), progress)
                 points += [peer_point(source, peer, level) for level in levels]
-            except (av.FFmpegError, ValueError) as error:
+                peers.append(PeerSettings(peer.name, peer.command("N"), peer.version()))
+            except (av.FFmpegError, OSError, ValueError) as error:
                 notices.append(f"{peer.name} cannot code this clip: {reason(error)}")
-        sizes = [round(HEADROOM * point.bytes) for point in points if point.codec == SVT_AV1.name]
+        anchors = zip(SVT_AV1.levels, (one for one in points if one.codec == SVT_AV1.name), strict=False)
+        sizes = [round(HEADROOM * point.bytes) for crf, point in anchors if crf in RATES[rates]]
         for own_mode in (mode, "plain"):
-            points += _own_points(clip, source, sizes[:RATE_POINTS], notices, progress, own_mode, preset)
+            points += _own_points(clip, source, sizes, notices, progress, own_mode, preset)
         return ClipResult(
             clip=os.fspath(clip),
             frames=source.frame_count,
@@ -54,13 +77,14 @@ def bench_clip(clip: PathLike, mode: str, preset: str, progress: Progress | None
             points=tuple(points),
             bd_rates=standings(points, SVT_AV1.name),
             notices=tuple(dict.fromkeys(notices)),
+            peers=tuple(peers),
         )
 
 
 def peer_point(source: Source, peer: Peer, level: int) -> Point:
     packets, seconds = _timed(partial(peer.encode, source, source.format.size, level))
     decode = partial(peer.decode, packets, source.format.size)
-    setting = f"{'step' if peer.encoder == 'mjpeg' else 'CRF'} {level}"
+    setting = f"{peer.level_name} {level}"
     return _point(source, peer.name, setting, sum(packet.size for packet in packets), seconds, decode)
 
 

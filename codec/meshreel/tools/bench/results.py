@@ -32,6 +32,13 @@ class Standing:
 
 
 @dataclass(frozen=True)
+class PeerSettings:
+    codec: str
+    command: str  # with N for the level
+    version: str
+
+
+@dataclass(frozen=True)
 class ClipResult:
     clip: str
     frames: int
@@ -41,6 +48,7 @@ class ClipResult:
     points: tuple[Point, ...]
     bd_rates: tuple[Standing, ...]
     notices: tuple[str, ...]
+    peers: tuple[PeerSettings, ...] = ()
 
 
 MEASURES: dict[str, Callable[[Point], float | None]] = {
