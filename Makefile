@@ -9,7 +9,7 @@ NEWEST_PYTHON ?= 3.15
 PYTHON ?= $(shell for name in python3 python3.13 python3.12 python3.11; do \
 	$$name -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && echo $$name && break; done)
 
-.PHONY: demo test test-all test-lowest test-newest wheels lint lint-web speed
+.PHONY: demo test test-all test-lowest test-newest wheels lint lint-web results tables
 
 demo: $(VENV)/installed
 	$(BIN)/meshreel demo -y -o out
@@ -47,15 +47,14 @@ lint: $(VENV)/installed-dev lint-web
 lint-web: web/node_modules/installed
 	npm run --silent --prefix web lint
 
-# Takes hours. FOOTAGE is a folder that holds the clips of docs/results.md.
-speed: $(VENV)/installed-dev
+# Takes hours, and resumes. FOOTAGE holds the clips of docs/results.md; PARTS may name parts, clips and flags.
+results: $(VENV)/installed-dev
 	@test -d "$(FOOTAGE)" || { echo "set FOOTAGE to the folder of clips" >&2; exit 1; }
-	$(BIN)/python -m benchmarks.speed peers \
-		$(foreach clip,apple_arc.mp4 colosseum_drone.mp4 toys_orbit.mp4 kitchen,"$(FOOTAGE)/$(clip)")
-	$(BIN)/python -m benchmarks.cameras compare "$(FOOTAGE)"
-	$(BIN)/python -m benchmarks.speed seek "$(FOOTAGE)/toys_orbit.mp4"
-	$(BIN)/python -m benchmarks.speed length "$(FOOTAGE)/toys_orbit.mp4" 700 7000 --mode model
-	$(BIN)/python -m benchmarks.speed size "$(FOOTAGE)/colosseum_drone.mp4" 1080p 4K
+	$(BIN)/python -m benchmarks.results measure "$(FOOTAGE)" $(PARTS); status=$$?; \
+		$(BIN)/python -m benchmarks.results docs && exit $$status
+
+tables: $(VENV)/installed-dev
+	$(BIN)/python -m benchmarks.results docs
 
 web/node_modules/installed: web/package.json
 	npm install --prefix web --no-package-lock --no-audit --no-fund --silent

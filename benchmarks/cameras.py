@@ -1,6 +1,5 @@
 """Measure frames to cameras on real footage, beside pycolmap: python -m benchmarks.cameras --help"""
 
-import resource
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -8,7 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import click
 import cv2
@@ -121,6 +120,31 @@ def accuracy(turns: Turns, folder: Path, trial: Trial) -> str:
     return f"median error {np.degrees(np.median((offsets * offsets.mean().inv()).magnitude())):.2f}°"
 
 
+class Comparison(NamedTuple):
+    posed: str
+    accuracy: str
+    seconds: float
+    cpu_seconds: float
+
+
+def compared(folder: Path, trial: Trial, peer: bool, effort: int = 0) -> Iterator[tuple[str, Comparison]]:
+    with (
+        opened(folder / trial.clip, trial.frames) as (footage, video_format),
+        tempfile.TemporaryDirectory() as work,
+    ):
+        reconstruct(footage.excerpt(0, 12))  # loads the compiled kernels
+        results = {"meshreel": timed(partial(our_turns, footage, effort))}
+        if peer:
+            write_pictures(footage, video_format, Path(work) / "pictures")
+            _, *matching = timed(partial(colmap_matches, Path(work)))
+            for mapper in ("incremental", "global"):
+                turns, wall, cpu = timed(partial(colmap_turns, Path(work), mapper))
+                results[f"pycolmap, {mapper}"] = turns, wall + matching[0], cpu + matching[1]
+    for method, (turns, wall, cpu) in results.items():
+        posed = f"{len(turns)} of {len(footage)}"
+        yield method, Comparison(posed, accuracy(turns, folder, trial), round(wall, 1), round(cpu, 1))
+
+
 def track_error_px(footage: Footage, poses: Floats, focal: float) -> float:
     """Return the tracks' median error when the turns of `poses` are held and all else is fitted."""
     greys = Greys.of(footage)
@@ -163,7 +187,7 @@ EFFORT = click.option("--effort", type=click.IntRange(0, len(EFFORTS) - 1), defa
 
 @click.group()
 def main() -> None:
-    """Each command prints the rows of one table in docs/cameras.md."""
+    """Each command prints the rows of one table."""
 
 
 @main.command()
@@ -175,21 +199,8 @@ def compare(folder: Path, names: tuple[str, ...], effort: int, peer: bool) -> No
     """Accuracy and time on the clips in FOLDER whose cameras are known."""
     click.echo("| Clip | Method | Frames posed | Accuracy | Wall s | CPU s |")
     for trial in (TRIALS[name] for name in names or TRIALS):
-        with (
-            opened(folder / trial.clip, trial.frames) as (footage, video_format),
-            tempfile.TemporaryDirectory() as work,
-        ):
-            reconstruct(footage.excerpt(0, 12))  # loads the compiled kernels
-            results = {"meshreel": timed(partial(our_turns, footage, effort))}
-            if peer:
-                write_pictures(footage, video_format, Path(work) / "pictures")
-                _, *matching = timed(partial(colmap_matches, Path(work)))
-                for mapper in ("incremental", "global"):
-                    turns, wall, cpu = timed(partial(colmap_turns, Path(work), mapper))
-                    results[f"pycolmap, {mapper}"] = turns, wall + matching[0], cpu + matching[1]
-            for method, (turns, wall, cpu) in results.items():
-                posed, figure = f"{len(turns)} of {len(footage)}", accuracy(turns, folder, trial)
-                click.echo(f"| {trial.clip} | {method} | {posed} | {figure} | {wall:.1f} | {cpu:.1f} |")
+        for method, row in compared(folder, trial, peer, effort):
+            click.echo(f"| {trial.clip} | {method} | {' | '.join(map(str, row))} |")
 
 
 @main.command()
@@ -224,23 +235,6 @@ def survey(clips: tuple[Path, ...], effort: int, pictures: Path | None) -> None:
             f"| {path.stem} | {len(footage)} | {found.method} | {motion} | {found.cameras.focal:.2f} "
             f"| {len(found.points):,} | {found.merged_tracks:,} | {found.error_px:.2f} | {cpu:.1f} |"
         )
-
-
-@main.command()
-@click.argument("clip", type=click.Path(exists=True, path_type=Path))
-@click.argument("counts", nargs=-1, required=True, type=click.IntRange(min=2))
-def length(clip: Path, counts: tuple[int, ...]) -> None:
-    """Time and the process's peak memory, for CLIP played forth and back to each of COUNTS frames."""
-    click.echo("| Frames | Key frames | Tracks merged | Error px | CPU s | Peak MB |")
-    with opened(clip) as (footage, _):
-        reconstruct(footage.excerpt(0, 12))  # loads the compiled kernels
-        for count in sorted(counts):
-            found, _, cpu = timed(partial(reconstruct, forth_and_back(footage, count)))
-            peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024  # Linux counts kilobytes
-            click.echo(
-                f"| {count:,} | {len(np.unique(found.observations[:, 0]))} | {found.merged_tracks:,} "
-                f"| {found.error_px:.2f} | {cpu:.1f} | {peak:.0f} |"
-            )
 
 
 if __name__ == "__main__":

@@ -1,10 +1,9 @@
-"""Measure .reel files in headless Chromium, and beside the picture files that a shop would use."""
+"""Measure .reel files in headless Chromium."""
 
 import argparse
-from contextlib import ExitStack
 from pathlib import Path
 
-from benchmarks.web import stills, visits
+from benchmarks.web import visits
 
 MEASURES = {
     "spin": visits.spin,
@@ -14,15 +13,10 @@ MEASURES = {
 }
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks.web", description=__doc__)
-parser.add_argument("measure", choices=[*MEASURES, "bytes"])
+parser.add_argument("measure", choices=list(MEASURES))
 parser.add_argument("reel", type=Path)
-parser.add_argument("source", type=Path, nargs="?", help="for bytes: the frames that the file was made from")
 arguments = parser.parse_args()
 
-with ExitStack() as stack:
-    if arguments.measure == "bytes":
-        rows = stills.ratios(arguments.reel, arguments.source or parser.error("bytes needs the source"))
-    else:
-        rows = MEASURES[arguments.measure](stack.enter_context(visits.published(arguments.reel)))
-    for name, figure in rows:
+with visits.published(arguments.reel) as folder:
+    for name, figure in MEASURES[arguments.measure](folder):
         print(f"{name:<48}{figure}", flush=True)

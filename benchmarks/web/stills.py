@@ -2,7 +2,7 @@
 
 import io
 from bisect import bisect
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import av
@@ -58,19 +58,15 @@ PEERS: dict[str, tuple[Coder, Sequence[int]]] = {  # levels, from coarse to fine
 }
 
 
-def ratios(path: Path, source: Path) -> Iterator[tuple[str, str]]:
-    reel, size = read_reel(path.read_bytes()), path.stat().st_size
+def still_sizes(path: Path, source: Path) -> tuple[float, dict[str, int | None]]:
+    """Return the file's PSNR, and the bytes that each peer needs for it."""
+    reel = read_reel(path.read_bytes())
     matte = measuring_matte(reel.has_alpha)
     with open_reference(source, reel, matte=matte) as original:
         frames = [original.read(frame) for frame in range(reel.frame_count)]
     psnr = measure_psnr(frames, Decoder(reel, "cpu", matte=matte).pictures(), reel.format.size).pooled
-    yield ".reel file", f"{size:,} bytes at {psnr:.2f} dB"
-    for name, (coder, levels) in PEERS.items():
-        needed = bytes_needed(_curve_around(psnr, frames, coder, levels), psnr)
-        yield (
-            f"{name} frames",
-            f"{needed:,.0f} bytes: the file is {size / needed:.3f} of that" if needed else "out of range",
-        )
+    needed = {name: bytes_needed(_curve_around(psnr, frames, *peer), psnr) for name, peer in PEERS.items()}
+    return psnr, {name: size and round(size) for name, size in needed.items()}
 
 
 def _curve_around(

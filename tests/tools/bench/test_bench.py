@@ -3,20 +3,25 @@
 import importlib.util
 import json
 
+import av
 import cv2
 import numpy as np
 import pytest
 from command_line import refusal, succeed
 from made_media import noise, save_video
 from PIL import Image
+from programs import program
 
 import meshreel
+from benchmarks.results.measuring.frames import write_clip
+from benchmarks.results.measuring.lab import decoded_quality
 from meshreel.media.source import open_source
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.quality import measure_quality
 from meshreel.tools.bench.curves import bd_rate, bytes_needed
-from meshreel.tools.bench.measuring import peer_point
-from meshreel.tools.bench.peers import SVT_AV1, X264, X265
+from meshreel.tools.bench.measuring import RATES, installed_peers, peer_point
+from meshreel.tools.bench.peers import SVT_AV1, X264, X265, eight_bits
+from meshreel.tools.bench.programs import LIBAOM
 
 CURVE = [(1000 * 2**step, 30 + 3 * step) for step in range(5)]  # twice the bytes for 3 dB
 
@@ -52,12 +57,17 @@ def test_every_measure_falls_with_blur(clip):
     assert 0.5 < blurred.ssim < 0.97 and 10 < blurred.vmaf < 80 and 20 < blurred.psnr < 35
 
 
-def test_the_command_gives_tables_json_and_plots(clip, tmp_path, light_effort):
-    said = succeed("bench", clip, "-o", tmp_path / "results", "--preset", "fast").out
+def test_the_command_gives_tables_json_and_plots(clip, tmp_path, light_effort, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    said = succeed("bench", clip, "-o", tmp_path / "results", "--preset", "fast", "--rates", "ordinary").out
     (result,) = json.loads((tmp_path / "results" / "bench.json").read_text())["clips"]
     codecs = ["SVT-AV1", "x265", "x264", "JPEG", "meshreel auto", "meshreel plain"]
     assert list(dict.fromkeys(point["codec"] for point in result["points"])) == codecs
     assert [standing["codec"] for standing in result["bd_rates"]] == codecs[1:]
+    assert [peer["codec"] for peer in result["peers"]] == codecs[:4]
+    sizes = {point["setting"]: point["bytes"] for point in result["points"] if point["codec"] == "SVT-AV1"}
+    asked = {point["setting"] for point in result["points"] if point["codec"] == "meshreel auto"}
+    assert asked == {f"size {round(1.05 * sizes[f'CRF {crf}'])}" for crf in (50, 40)}
     assert result["bd_rates"][2]["psnr"] > 100  # JPEG
     for point in result["points"]:
         assert f"{point['bytes']:,}" in said and f"{point['psnr']:.2f}" in said
@@ -66,6 +76,35 @@ def test_the_command_gives_tables_json_and_plots(clip, tmp_path, light_effort):
     assert Image.open(tmp_path / "results" / "curves-1.png").size == (1500, 500)
     assert "already exists" in refusal("bench", clip, "-o", tmp_path / "results")
     assert "no such file" in refusal("bench", clip, tmp_path / "gone.mp4")
+
+
+def test_libaom_runs_where_it_is_installed(clip):
+    program("aomenc")
+    assert LIBAOM in installed_peers() and LIBAOM.version().startswith("3.")
+    with open_source(clip) as source:
+        coarse, fine = (peer_point(source, LIBAOM, level) for level in (56, 20))
+        frames = list(LIBAOM.frames(LIBAOM.encode(source, source.format.size, 56)))
+    assert coarse.bytes < fine.bytes and 25 < coarse.psnr < fine.psnr and fine.setting == "CQ 20"
+    assert [frame.key_frame for frame in frames] == [True] + [False] * 5
+
+
+@pytest.mark.unix
+def test_a_program_that_fails_costs_only_its_own_points(clip, tmp_path, monkeypatch):
+    (tmp_path / "vvencapp").write_text("#!/bin/sh\necho banner\necho unknown option >&2\nexit 1\n")
+    (tmp_path / "vvencapp").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setitem(RATES, "low", ())
+    (result,) = succeed("bench", clip, "--json", "--rates", "low").json["clips"]
+    assert "VVenC cannot code this clip: unknown option" in result["notices"] and len(result["points"]) == 21
+
+
+def test_ten_bit_output_is_rounded():
+    frame = av.VideoFrame(48, 48, "yuv420p10le")
+    for plane in frame.planes:
+        np.frombuffer(plane, np.uint16).reshape(plane.height, -1)[:, :6] = 0, 1, 2, 513, 514, 1023
+    picture = eight_bits(frame)
+    assert picture.size == (48, 48) and picture.u.shape == (24, 24)
+    assert all(plane[-1, :6].tolist() == [0, 0, 1, 128, 129, 255] for plane in picture)
 
 
 @pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), (X265, "hevc"), (X264, "h264")])
@@ -99,3 +138,20 @@ def test_compare_agrees_with_the_scorer(shared, score, tmp_path):
     meshreel.decode(reel, tmp_path / "out.y4m")
     outside = score.psnr(score.load(folder), score.load(tmp_path / "out.y4m"))
     assert meshreel.compare(folder, reel).psnr == pytest.approx(outside, abs=0.001)
+
+
+@pytest.mark.parametrize("name", ["lego_orbit", "spin_brogue", "spin_glasses", "hotel"])
+def test_the_published_figures_agree_with_the_scorer(shared, score, tmp_path, name):
+    folder, source, reel = tmp_path / "frames", tmp_path / "in.y4m", tmp_path / "clip.reel"
+    folder.mkdir()
+    for file in sorted((shared / "footage" / name).iterdir(), key=score.natural_key)[8:11]:
+        (folder / file.name).symlink_to(file)
+    write_clip(folder, source)
+    frames = score.load(folder)
+    assert np.array_equal(score.load(source), frames)
+    if name == "hotel":
+        meshreel.encode(source, reel, mode="plain", preset="fast")
+        meshreel.decode(reel, tmp_path / "out.y4m")
+        ours, decoded = decoded_quality(source, reel), score.load(tmp_path / "out.y4m")
+        assert ours["psnr"] == pytest.approx(score.psnr(frames, decoded), abs=0.0011)
+        assert ours["vmaf"] == score.vmaf(frames, decoded)

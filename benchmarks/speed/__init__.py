@@ -1,1 +1,0 @@
-"""Time and memory beside the peers: python -m benchmarks.speed --help"""
