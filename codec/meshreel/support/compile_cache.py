@@ -1,6 +1,7 @@
 """Where Numba keeps compiled code, when that is stale, and word of when it has to compile."""
 
 import atexit
+import gc
 import os
 import shutil
 import stat
@@ -19,15 +20,25 @@ OWN_PACKAGES = ("meshreel", "rigidfactor")
 
 
 class _Announcer(event.Listener):
-    """Numba sends this event only when its cache has missed."""
+    """Numba sends this event only when its cache has missed, and for one thread at a time.
+
+    Collecting garbage would take a tenth of the time, so that waits until a kernel is done.
+    """
+
+    _paused_for: object = None
 
     def on_start(self, compiling: event.Event) -> None:
         if compiling.data["dispatcher"].py_func.__module__.startswith(OWN_PACKAGES):
             for watcher in compile_watchers:
                 watcher()
+            if gc.isenabled():
+                self._paused_for = compiling.data
+                gc.disable()
 
     def on_end(self, compiling: event.Event) -> None:
-        pass
+        if compiling.data is self._paused_for:
+            self._paused_for = None
+            gc.enable()
 
 
 def prepare_compiling() -> None:
