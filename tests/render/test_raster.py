@@ -7,9 +7,16 @@ import pytest
 from flat_scenes import SIZE, UNIT, WALL, geometry, walls
 from scipy.spatial import Delaunay
 
-from meshreel.render.raster import BACKDROP, rasterize, rasterize_mesh
-from meshreel.scene.camera import WarpGain
-from meshreel.scene.model import Mesh
+from meshreel.render.raster import (
+    BACKDROP,
+    pixels_from_screen,
+    rasterize,
+    rasterize_mesh,
+    to_pixels,
+    vertex_pixels,
+)
+from meshreel.scene.camera import Camera, WarpGain, project
+from meshreel.scene.model import Mesh, Surface
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 
@@ -98,3 +105,11 @@ def test_borders_hide_the_mesh_and_grow_with_the_picture():
     for scale in (1, 2):
         raster = raster_of(walls(WALL), size=Size(64 * scale, 48 * scale), bars=(3, 5, 7, 0))
         assert np.array_equal(raster.face != BACKDROP, np.kron(shown, np.ones((scale, scale))))
+
+
+def test_vertices_are_projected_to_the_same_bits_as_in_numpy():
+    rng = np.random.default_rng(0)
+    surface = Surface(rng.normal(0, 2, (500, 3)), np.zeros((0, 3), np.int32))
+    camera = Camera(rng.normal(size=(3, 4)), 1.3, rng.normal(0, 0.1, len(WarpGain)))
+    wanted = to_pixels(project(surface.vertices, camera, SIZE), pixels_from_screen(SIZE, Size(30, 22)))
+    assert np.array_equal(vertex_pixels(surface, camera, SIZE, Size(30, 22)), wanted)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import numba
 import numpy as np
@@ -27,7 +28,8 @@ def doubled_down(plane):
 def test_pictures_of_any_width_are_doubled():
     for size in SIZES:
         picture = noise(0, size)
-        assert same(doubled_planes(picture), [doubled_down(doubled_down(plane).T).T for plane in picture])
+        luma, *chroma = (doubled_down(doubled_down(plane).T).T for plane in picture)
+        assert same(doubled_planes(picture), [np.pad(luma[:-2, :-2], (0, 2), "edge"), *chroma])
 
 
 def test_pictures_of_any_width_are_drawn_unchanged():
@@ -44,10 +46,13 @@ def test_stretching_any_width_three_times_keeps_every_third_pixel():
         )
 
 
-def test_all_that_holds_with_bounds_checks(tmp_path):
-    code = f"import {__name__} as t; [test() for name, test in vars(t).items() if 'any_width' in name]"
+def test_all_that_holds_with_bounds_checks_on_the_plainest_processor(tmp_path):
+    folder = Path(__file__).parents[1] / "bitstream"
+    tests = f"vars(__import__({__name__!r})) | vars(__import__('test_reference_kernels'))"
+    code = f"[test() for name, test in ({tests}).items() if 'any_width' in name]"
     checked = {"NUMBA_BOUNDSCHECK": "1", "NUMBA_OPT": "0", "NUMBA_CACHE_DIR": str(tmp_path)}
-    environment = os.environ | checked | {"PYTHONPATH": os.pathsep.join(sys.path)}
+    checked |= {"NUMBA_CPU_NAME": "generic"}
+    environment = os.environ | checked | {"PYTHONPATH": os.pathsep.join([*sys.path, str(folder)])}
     done = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
 

@@ -6,13 +6,12 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from meshreel.render.raster import behind_borders, pixels_from_screen, rasterize, vertex_pixels
+from meshreel.render.raster import behind_borders, loosen, pixels_from_screen, rasterize, vertex_pixels
 from meshreel.scene.camera import Camera, Cameras, project
 from meshreel.scene.model import CHART_UNIT, AtlasMapping, Drawable, Mapping, ViewMapping
 from meshreel.scene.reel import Borders, ModelShot
 from meshreel.scene.video import Size
-from meshreel.support.arrays import Floats, Ints, Scalar
-from meshreel.support.compiled import kernel
+from meshreel.support.arrays import Floats, Ints
 
 BLEND_UNIT = 256
 MARGIN_TOLERANCES = 3  # a surface casts a margin only on what lies this many depth tolerances behind it
@@ -104,24 +103,10 @@ class ShotGeometry:
         texels = vertex_pixels(self.mesh, camera, self.frame_size, size)
         raster = behind_borders(rasterize(texels, self.mesh.faces, size), self.borders, self.frame_size)
         nearest = raster.inverse_depth
-        _loosen(nearest, np.float32(1 - view.depth_tolerance))
+        loosen(nearest, np.float32(1 - view.depth_tolerance))
         if view.margin and (share := 1 - MARGIN_TOLERANCES * view.depth_tolerance) > 0:
             square = np.ones((2 * view.margin + 1,) * 2, np.uint8)
             around = cv2.dilate(nearest, square, borderType=cv2.BORDER_REPLICATE)
             np.maximum(nearest, np.multiply(around, np.float32(share), out=around), out=nearest)
         backdrop = np.array([[scale_x, 0, centre_x], [0, scale_y, centre_y]])
         return Projector(texels[self.mesh.faces], backdrop, nearest)
-
-
-@kernel
-def _loosen(inverse_depth: Floats, share: Scalar) -> None:
-    """Give each texel a share of the farthest of four neighbours, or a slanted face would shadow itself."""
-    height, width = inverse_depth.shape
-    farther = np.empty(width + 1, np.float32)
-    for y in range(height):
-        row, below = inverse_depth[y], inverse_depth[min(y + 1, height - 1)]
-        for x in range(width):
-            farther[x] = row[x] if row[x] < below[x] else below[x]
-        farther[width] = farther[width - 1]
-        for x in range(width):
-            row[x] = (farther[x] if farther[x] < farther[x + 1] else farther[x + 1]) * share

@@ -4,36 +4,58 @@ from typing import NamedTuple
 
 import numpy as np
 
+from meshreel.render.dilation import COLUMN_MASK, ROW_SHIFT, dilated
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.raster import behind_borders, rasterize, vertex_pixels
-from meshreel.render.resample import (
-    POSITION_BITS,
-    SAMPLE_BITS,
-    Doubled,
-    blank_picture,
-    rounded,
-    sample_chroma,
-    sample_luma,
-    without_spill,
+from meshreel.render.raster import behind_borders, loosen, rasterize, vertex_pixels
+from meshreel.render.resample import MARGIN, POSITION_BITS, Doubled
+from meshreel.render.simd import (
+    ALL_BLOCKS,
+    BLOCK_LANES,
+    Simd,
+    as_ints,
+    as_shorts,
+    clamped,
+    counting_blocks,
+    first_lane,
+    floor,
+    gather,
+    gather_four,
+    gather_two,
+    high_product,
+    load_blocks,
+    load_blocks_to_end,
+    load_words,
+    lowest_bit,
+    middle_bytes_swapped,
+    prefetch,
+    store,
+    store_most,
+    to_bits,
+    to_double,
+    to_int,
+    weighted_pairs,
+    where,
 )
-from meshreel.render.simd import SIMD_WIDTH, Simd, counting, load, store, where
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.video import Picture, Size
-from meshreel.support.arrays import Floats, Ints, Mask
-from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
+from meshreel.support.arrays import Floats, Ints, Mask, Samples
+from meshreel.support.compiled import filling_kernel, simd_kernel
 
-BLOCK_UNIT = 2 << POSITION_BITS  # a block's side, in the units of a vector
+PIXEL = 1 << POSITION_BITS
+BLOCK_BITS = POSITION_BITS + 1
+BLOCK_UNIT = 1 << BLOCK_BITS  # a block's side, in the units of a vector
 OUTLINE_TOLERANCES = 3  # a step in inverse depth of this many depth tolerances is an outline
 
 
 class BlockView(NamedTuple):
     """The mesh from one picture's camera, on the grid of its blocks."""
 
-    corners: Floats  # (F, 3, 3) homogeneous block positions
-    face: Ints
+    vertices: Floats  # (V, 3) homogeneous block positions
+    faces: Ints
     weights: Floats  # as a raster's
-    leader: Ints  # the flat index of the block that each moves with
-    inverse_depth: Floats  # the leader's
+    leader: Ints  # the block that each moves with; rows are padded
+    face: Ints  # the leader's, padded alike
+    farthest: Floats  # the least inverse depth of the leaders of four blocks, from each to the lower right
     tolerance: float
 
 
@@ -46,138 +68,171 @@ class Motion(NamedTuple):
 
 
 def block_view(geometry: ShotGeometry, picture: int, dilation: int) -> BlockView:
-    """A mesh misses outlines by some pixels. A halo that follows the near thing costs less than a cut."""
     assert isinstance(geometry.mapping, ViewMapping)
     mesh, camera = geometry.mesh, geometry.cameras[geometry.picture_frames[picture]]
-    grid = Size(*(side // 2 for side in geometry.picture_size))
+    grid, tolerance = Size(*(side // 2 for side in geometry.picture_size)), geometry.mapping.depth_tolerance
     vertices = vertex_pixels(mesh, camera, geometry.frame_size, grid)
     raster = behind_borders(rasterize(vertices, mesh.faces, grid), geometry.borders, geometry.frame_size)
-    leader, tolerance = (
-        np.arange(raster.face.size, dtype=np.int32).reshape(raster.face.shape),
-        geometry.mapping.depth_tolerance,
-    )
-    inverse_depth = raster.inverse_depth
-    for down in (0, 1) if dilation else ():
-        leader, inverse_depth = _dilated(
-            leader, inverse_depth, dilation, down, 1 + OUTLINE_TOLERANCES * tolerance
-        )
-    return BlockView(vertices[mesh.faces], raster.face, raster.weights, leader, inverse_depth, tolerance)
-
-
-@kernel
-def _dilated(leader: Ints, inverse_depth: Floats, reach: int, down: int, step: float) -> tuple[Ints, Floats]:
-    """Let each block follow any that is a `step` nearer, within `reach` along its row or its column."""
-    height, width = leader.shape
-    new_leader, nearest = leader.copy(), inverse_depth.copy()
-    for y in range(height):
-        for offset in range(2, 2 * reach + 2):
-            shift = offset // 2 * (1 if offset % 2 else -1)
-            row, across = y + shift * down, shift * (1 - down)
-            if 0 <= row < height and abs(across) < width:
-                own, other = slice(max(-across, 0), width - max(across, 0)), slice(max(across, 0), width)
-                _follow(
-                    new_leader[y, own], nearest[y, own], leader[row, other], inverse_depth[row, other], step
-                )
-    return new_leader, nearest
-
-
-@inner_kernel
-def _follow(leader: Ints, nearest: Floats, other_leader: Ints, other: Floats, step: float) -> None:
-    for x in range(len(leader)):
-        if other[x] > nearest[x] * step and other[x] < np.inf:
-            leader[x], nearest[x] = other_leader[x], other[x]
+    leader, face, farthest = dilated(raster, dilation, 1 + OUTLINE_TOLERANCES * tolerance)
+    loosen(farthest, np.float32(1))
+    faces = np.require(mesh.faces, np.int32, ["C", "W"])
+    return BlockView(vertices, faces, raster.weights, leader, face, farthest, tolerance)
 
 
 def motion_to(parent: BlockView, view: BlockView) -> Motion:
-    shape = view.face.shape
-    motion = Motion(np.zeros(shape, np.int32), np.zeros(shape, np.int32), np.zeros(shape, np.bool_))
-    _find_motion(view, parent, motion)
+    shape = view.farthest.shape
+    motion = Motion(np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_))
+    own = view.faces, view.weights, view.leader, view.face, 1.0 - view.tolerance
+    _find_motion(*own, parent.vertices, parent.farthest, np.zeros((4, shape[1] + 2 * BLOCK_LANES)), *motion)
     return motion
 
 
-@kernel
-def _find_motion(view: BlockView, parent: BlockView, motion: Motion) -> None:
-    height, width = view.face.shape
+@filling_kernel
+def _find_motion(
+    faces: Ints,
+    weights: Floats,
+    leader: Ints,
+    face: Ints,
+    share: float,
+    vertices: Floats,
+    farthest: Floats,
+    points: Floats,
+    rights: Ints,
+    downs: Ints,
+    seen: Mask,
+) -> None:
+    """A block is seen while its inverse depth is a `share` of the farthest that the parent has there."""
+    height, width = seen.shape
+    stride = points.shape[1]
     for y in range(height):
-        for x in range(width):
-            row, column = y, x
-            if view.leader[y, x] != y * width + x:
-                row, column = divmod(view.leader[y, x], width)
-            face = view.face[row, column]
-            if face < 0:  # the backdrop and the borders stay where they are
-                motion.seen[y, x] = True
-                continue
-            u, v, depth, inverse_depth = _point_in_parent(view.weights, parent.corners, face, column, row)
-            if not depth > 0:
-                continue
-            right, down = _vector(u / depth - column, width), _vector(v / depth - row, height)
-            motion.right[y, x], motion.down[y, x] = right, down
-            farthest = _farthest(parent.inverse_depth, x * BLOCK_UNIT + right, y * BLOCK_UNIT + down)
-            motion.seen[y, x] = inverse_depth >= farthest * (1 - view.tolerance) * depth
-
-
-@inner_kernel
-def _point_in_parent(
-    weights: Floats, corners: Floats, face: int, x: int, y: int
-) -> tuple[float, float, float, float]:
-    """Return the homogeneous position over the depth in this picture, and the inverse of that depth."""
-    u = v = depth = inverse_depth = 0.0
-    at = np.uint32(face)
-    for corner in range(3):
-        weight = weights[at, corner, 0] * x + weights[at, corner, 1] * y + weights[at, corner, 2]
-        u, v = u + weight * corners[at, corner, 0], v + weight * corners[at, corner, 1]
-        depth, inverse_depth = depth + weight * corners[at, corner, 2], inverse_depth + weight
-    return u, v, depth, inverse_depth
-
-
-@inner_kernel
-def _vector(blocks: float, most: int) -> int:
-    blocks = blocks if blocks > -most else -most  # which catches NaN too
-    return int(np.floor(min(blocks, most) * BLOCK_UNIT + 0.5))
-
-
-@inner_kernel
-def _farthest(inverse_depth: Floats, u: int, v: int) -> float:
-    """Return the least of the four values around a position, or infinity outside the picture."""
-    height, width = inverse_depth.shape
-    if not (0 <= u + BLOCK_UNIT // 2 < width * BLOCK_UNIT and 0 <= v + BLOCK_UNIT // 2 < height * BLOCK_UNIT):
-        return np.inf
-    left, top = np.uint32(max(u, 0) // BLOCK_UNIT), np.uint32(max(v, 0) // BLOCK_UNIT)
-    right, bottom = np.uint32(min(left + 1, width - 1)), np.uint32(min(top + 1, height - 1))
-    upper = min(inverse_depth[top, left], inverse_depth[top, right])
-    return min(upper, min(inverse_depth[bottom, left], inverse_depth[bottom, right]))
-
-
-def moved(parent: Doubled, motion: Motion) -> Picture:
-    height, width = motion.seen.shape
-    picture = blank_picture(Size(2 * width, 2 * height))
-    _move(parent, motion, picture)
-    return without_spill(picture)
-
-
-@kernel
-def _move(parent: Doubled, motion: Motion, result: Picture) -> None:
-    rows, columns = motion.seen.shape
-    width, stride = 2 * columns, 2 * columns + SIMD_WIDTH
-    last_u, last_v = width - 1 << POSITION_BITS, 2 * rows - 1 << POSITION_BITS
-    vectors = np.zeros((4, stride), np.int32)  # right and down for each block, then for each pixel
-    for row in range(rows):
-        for x in range(columns):
-            vectors[0, x] = vectors[2, 2 * x] = vectors[2, 2 * x + 1] = motion.right[row, x]
-            vectors[1, x] = vectors[3, 2 * x] = vectors[3, 2 * x + 1] = motion.down[row, x]
-        for y in range(2 * row, 2 * row + 2):
-            for x in range(0, width, SIMD_WIDTH):
-                u = _within((counting() + x << POSITION_BITS) + load(vectors, 2 * stride + x), last_u)
-                v = _within((y << POSITION_BITS) + load(vectors, 3 * stride + x), last_v)
-                store(result.y, y * width + x, rounded(sample_luma(parent.luma, u, v), SAMPLE_BITS))
-        for x in range(0, columns, SIMD_WIDTH):
-            u = _within((counting() + x) * BLOCK_UNIT + load(vectors, x), last_u)
-            v = _within(row * BLOCK_UNIT + load(vectors, stride + x), last_v)
-            blue, red = sample_chroma(parent.chroma, u, v)
-            store(result.u, row * columns + x, rounded(blue, SAMPLE_BITS))
-            store(result.v, row * columns + x, rounded(red, SAMPLE_BITS))
+        _points_in_parent(faces, weights, leader, face, vertices, y, points)
+        for x in range(0, width, BLOCK_LANES):
+            at = y * face.shape[1] + x
+            followed, shown = load_blocks(leader, at), load_blocks(face, at)
+            right = down = shown * 0
+            sees = where(shown < 0, 1, 0)  # the backdrop and the borders stay where they are
+            if to_bits(shown >= 0):
+                depth = load_blocks(points, 2 * stride + x)
+                moves = where((depth > 0) & (shown >= 0), -1, 0)
+                right = moves & _vector(load_blocks(points, x) / depth, followed & COLUMN_MASK, width)
+                down = moves & _vector(load_blocks(points, stride + x) / depth, followed >> ROW_SHIFT, height)
+                u, v = (counting_blocks() + x << BLOCK_BITS) + right, (y << BLOCK_BITS) + down
+                least = to_double(_farthest(farthest, u, v)) * share * depth
+                sees = sees | moves & where(load_blocks(points, 3 * stride + x) >= least, 1, 0)
+            store_most(rights, y * width + x, right, width - x)
+            store_most(downs, y * width + x, down, width - x)
+            store_most(seen, y * width + x, sees, width - x)
 
 
 @simd_kernel
-def _within(position: Simd, last: int) -> Simd:
-    return where(position < 0, 0, where(position > last, last, position))
+def _points_in_parent(
+    faces: Ints, weights: Floats, leader: Ints, face: Ints, vertices: Floats, y: int, points: Floats
+) -> None:
+    """Fill `points` with a row's homogeneous positions over its depths, and the inverse of those depths.
+
+    Each step does the blocks that share a face with its first, and spills into those of the next step.
+    """
+    start, stride, x = y * face.shape[1], points.shape[1], 0
+    while x < face.shape[1] - BLOCK_LANES:
+        shown, followed = load_blocks(face, start + x), load_blocks(leader, start + x)
+        if first_lane(shown) >= 0:
+            index = np.uint32(first_lane(shown))
+            column, row = to_double(followed & COLUMN_MASK), to_double(followed >> ROW_SHIFT)
+            a = weights[index, 0, 0] * column + weights[index, 0, 1] * row + weights[index, 0, 2]
+            b = weights[index, 1, 0] * column + weights[index, 1, 1] * row + weights[index, 1, 2]
+            c = weights[index, 2, 0] * column + weights[index, 2, 1] * row + weights[index, 2, 2]
+            i, j, k = np.uint32(faces[index, 0]), np.uint32(faces[index, 1]), np.uint32(faces[index, 2])
+            for axis in range(3):
+                point = a * vertices[i, axis] + b * vertices[j, axis] + c * vertices[k, axis]
+                store(points, axis * stride + x, point)
+            store(points, 3 * stride + x, a + b + c)
+        x += lowest_bit(~to_bits(shown == first_lane(shown)))
+
+
+@simd_kernel
+def _vector(place: Simd, origin: Simd, most: int) -> Simd:
+    return to_int(floor(clamped(place - to_double(origin), -most, most) * BLOCK_UNIT + 0.5))
+
+
+@simd_kernel
+def _farthest(farthest: Floats, u: Simd, v: Simd) -> Simd:
+    """Return the least of the four values around each position, or infinity outside the picture."""
+    height, width = farthest.shape
+    column, row = u + BLOCK_UNIT // 2 >> BLOCK_BITS, v + BLOCK_UNIT // 2 >> BLOCK_BITS
+    inside = (column | row | width - 1 - column | height - 1 - row) >= 0
+    at = clamped(v >> BLOCK_BITS, 0, height - 1) * width + clamped(u >> BLOCK_BITS, 0, width - 1)
+    if to_bits(at == counting_blocks() + first_lane(at)) == ALL_BLOCKS:
+        return where(inside, load_blocks(farthest, first_lane(at)), np.inf)
+    return where(inside, gather(farthest, at), np.inf)
+
+
+def moved(parent: Doubled, motion: Motion) -> Picture:
+    rows, columns = motion.seen.shape
+    picture = Picture(np.empty((2 * rows, 2 * columns), np.uint8), *np.empty((2, rows, columns), np.uint8))
+    _move(*parent, motion.right, motion.down, *picture)
+    return picture
+
+
+@filling_kernel
+def _move(
+    luma: Samples, chroma: Samples, rights: Ints, downs: Ints, y: Samples, u: Samples, v: Samples
+) -> None:
+    rows, columns = rights.shape
+    last_across, last_down = (2 * columns - 1) * PIXEL, (2 * rows - 1) * PIXEL
+    for row in range(rows):
+        for x in range(0, columns, BLOCK_LANES):
+            block, left = row * columns + x, columns - x
+            across = (counting_blocks() + x << BLOCK_BITS) + load_blocks_to_end(rights, block)
+            down = (row << BLOCK_BITS) + load_blocks_to_end(downs, block)
+            across, down = clamped(across, -PIXEL, last_across), clamped(down, -PIXEL, last_down)
+            upper, lower = _luma_blocks(luma, across, down)
+            both = _chroma_blocks(chroma, where(across < 0, 0, across), where(down < 0, 0, down))
+            store_most(y, 2 * (block + row * columns), upper, 2 * left)
+            store_most(y, 2 * (block + row * columns + columns), lower, 2 * left)
+            store_most(u, block, both, left)
+            store_most(v, block, both >> 16, left)
+
+
+@simd_kernel
+def _luma_blocks(luma: Samples, across: Simd, down: Simd) -> tuple[Simd, Simd]:
+    """Return two rows of pixels. A block's four lie alike between the doubled samples, and read 4 x 4."""
+    step = luma.shape[1]
+    at = ((down >> 5) + MARGIN) * step + (across >> 5) + MARGIN
+    if _in_line(at):
+        start = first_lane(at)
+        a, b = load_words(luma, start), load_words(luma, start + step)
+        c, d = load_words(luma, start + 2 * step), load_words(luma, start + 3 * step)
+    else:
+        a, b, c, d = gather_four(luma, at, step)
+    for ahead in range(4, 8):
+        prefetch(luma, at + ahead * step)
+    return _bilinear(a, b, across, down), _bilinear(c, d, across, down)
+
+
+@simd_kernel
+def _chroma_blocks(chroma: Samples, across: Simd, down: Simd) -> Simd:
+    """Return U in the low half of each lane, and V in the high."""
+    step = chroma.shape[1]
+    at = (down >> 6) * step + (across >> 6 << 1)
+    if _in_line(at):
+        a, b = load_words(chroma, first_lane(at)), load_words(chroma, first_lane(at) + step)
+    else:
+        a, b = gather_two(chroma, at, step)
+    for ahead in range(2, 4):
+        prefetch(chroma, at + ahead * step)
+    return as_ints(_bilinear(middle_bytes_swapped(a), middle_bytes_swapped(b), across >> 1, down >> 1))
+
+
+@simd_kernel
+def _in_line(at: Simd) -> bool:
+    """Where the motion is nearly uniform, the blocks' samples follow one another and need no gather."""
+    return to_bits(at == 4 * counting_blocks() + first_lane(at)) == ALL_BLOCKS
+
+
+@simd_kernel
+def _bilinear(upper: Simd, lower: Simd, across: Simd, down: Simd) -> Simd:
+    """Interpolate each two bytes and the two below them, at positions in 32nds. Return rounded int16."""
+    weights = (across & 31) * 0x00FF00FF + 0x00200020  # bytes of 32 - n and n, twice
+    first, second = weighted_pairs(upper, weights), weighted_pairs(lower, weights)
+    # As `32 * first + (second - first) * n + 512 >> 10`, which would not fit.
+    return first + high_product(second - first << 1, as_shorts((down & 31) * 0x04000400)) + 16 >> 5

@@ -7,14 +7,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from meshreel.render.simd import SIMD_WIDTH, counting, load, store, to_float, where
-from meshreel.scene.camera import Camera, project
+from meshreel.render.simd import (
+    BLOCK_LANES,
+    SIMD_WIDTH,
+    Simd,
+    ceiling,
+    counting,
+    counting_blocks,
+    first_lane,
+    load_blocks,
+    lowest_bit,
+    store,
+    to_bits,
+    to_double,
+    to_float,
+    to_int,
+    to_single,
+    where,
+)
+from meshreel.scene.camera import WARP_REACH, Camera, WarpGain
 from meshreel.scene.model import Drawable
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
-from meshreel.support.arrays import Floats, Ints
-from meshreel.support.compiled import inner_kernel, kernel
+from meshreel.support.arrays import Floats, Ints, Scalar
+from meshreel.support.compiled import filling_kernel, inner_kernel, simd_kernel
 
+ZOOM, STRETCH, SHEAR, RADIAL, X_BY_XX = map(int, list(WarpGain)[: WarpGain.X_BY_XX + 1])
 BACKDROP = -1  # in place of a face, where a pixel shows none
 
 
@@ -43,7 +61,10 @@ def rasterize(vertices_px: Floats, faces: Ints, size: Size) -> Raster:
     count, shape = size.height * size.width, (size.height, size.width)
     # A span is drawn in whole SIMD vectors, which may reach beyond the last pixel.
     face, inverse_depth = np.empty(count + SIMD_WIDTH, np.int32), np.empty(count + SIMD_WIDTH, np.float32)
-    weights = _draw_faces(vertices_px, faces, size.width, size.height, face, inverse_depth)
+    vertices, faces = np.require(vertices_px, np.float64, ["C", "W"]), np.require(faces, np.int32, ["C", "W"])
+    weights = np.zeros((len(faces), 3, 3))
+    scratch = np.empty((3, 3)), np.empty((2, BLOCK_LANES), np.int32), np.empty(BLOCK_LANES, np.float32)
+    _draw_faces(vertices, faces, size.width, size.height, *scratch, face, inverse_depth, weights)
     return Raster(face[:count].reshape(shape), inverse_depth[:count].reshape(shape), weights)
 
 
@@ -55,7 +76,43 @@ def rasterize_mesh(mesh: Drawable, camera: Camera, frame_size: Size, size: Size,
 
 def vertex_pixels(mesh: Drawable, camera: Camera, frame_size: Size, size: Size) -> Floats:
     """Return the vertices' homogeneous positions in a frame that is drawn at `size`."""
-    return to_pixels(project(mesh.vertices, camera, frame_size), pixels_from_screen(frame_size, size))
+    points = np.require(mesh.vertices, np.float64, ["C", "W"])
+    pose, warp = (
+        np.array(part, np.float64, order="C") for part in (camera.camera_from_world, camera.warp_gain)
+    )
+    reach_x, reach_y = (WARP_REACH * side / max(frame_size) for side in frame_size)
+    pixels, screen = np.empty_like(points), pixels_from_screen(frame_size, size)
+    _project(points, pose, float(camera.focal), warp, reach_x, reach_y, screen, pixels)
+    return pixels
+
+
+@filling_kernel
+def _project(
+    points: Floats,
+    pose: Floats,
+    focal: float,
+    warp: Floats,
+    reach_x: float,
+    reach_y: float,
+    screen: Floats,
+    pixels: Floats,
+) -> None:
+    """`project` and `to_pixels`, to the bit. In NumPy they would hold the GIL for a tenth of a decode."""
+    focal *= 1 + warp[ZOOM]
+    for index in range(len(points)):
+        for axis in range(3):
+            turned = pose[axis, 0] * points[index, 0] + pose[axis, 1] * points[index, 1]
+            pixels[index, axis] = turned + pose[axis, 2] * points[index, 2] + pose[axis, 3]
+        right, down, depth = pixels[index, 0], pixels[index, 1], pixels[index, 2]
+        xw, yw = focal * (right + warp[SHEAR] * down), focal * (1 + warp[STRETCH]) * down
+        x = min(max(xw / max(depth, 1e-30), -reach_x), reach_x)
+        y = min(max(yw / max(depth, 1e-30), -reach_y), reach_y)
+        radial = warp[RADIAL] * (x * x + y * y)
+        for axis in range(2):
+            by = X_BY_XX + 3 * axis
+            bent = radial * (y if axis else x) + warp[by] * (x * x) + warp[by + 1] * (x * y)
+            place = (yw if axis else xw) + (bent + warp[by + 2] * (y * y)) * max(depth, 0.0)
+            pixels[index, axis] = place * screen[axis] + depth * screen[axis + 2]
 
 
 def behind_borders(raster: Raster, borders: Borders, frame_size: Size) -> Raster:
@@ -70,13 +127,35 @@ def behind_borders(raster: Raster, borders: Borders, frame_size: Size) -> Raster
     return raster
 
 
-@kernel
+@filling_kernel
+def loosen(inverse_depth: Floats, share: Scalar) -> None:
+    """Give each texel a share of the farthest of four neighbours, or a slanted face would shadow itself."""
+    height, width = inverse_depth.shape
+    for y in range(height):
+        row, below = inverse_depth[y], inverse_depth[y + (y < height - 1)]
+        for x in range(width):
+            row[x] = row[x] if row[x] < below[x] else below[x]
+        for x in range(width - 1):
+            row[x] = (row[x] if row[x] < row[x + 1] else row[x + 1]) * share
+        row[width - 1] *= share
+
+
+@filling_kernel
 def _draw_faces(
-    vertices: Floats, faces: Ints, width: int, height: int, face: Ints, inverse_depth: Floats
-) -> Floats:
-    face[:] = BACKDROP
-    inverse_depth[:] = 0
-    weights, edges = np.zeros((len(faces), 3, 3)), np.empty((3, 3))
+    vertices: Floats,
+    faces: Ints,
+    width: int,
+    height: int,
+    edges: Floats,
+    spans: Ints,
+    starts: Floats,
+    face: Ints,
+    inverse_depth: Floats,
+    weights: Floats,
+) -> None:
+    for at in range(0, width * height + 1, SIMD_WIDTH):
+        store(face, at, counting() * 0 + BACKDROP)
+        store(inverse_depth, at, to_float(counting() * 0))
     for index in range(len(faces)):
         volume = edge_functions(vertices, faces[index, 0], faces[index, 1], faces[index, 2], edges)
         if not volume > 0:
@@ -88,17 +167,29 @@ def _draw_faces(
         slope_y = weights[index, 0, 1] + weights[index, 1, 1] + weights[index, 2, 1]
         offset = weights[index, 0, 2] + weights[index, 1, 2] + weights[index, 2, 2]
         top, bottom = face_rows(vertices, faces[index], width, height)
-        for y in range(top, bottom):
-            left, right = row_span(edges, y, width)
-            start, step = np.float32(slope_x * left + (slope_y * y + offset)), np.float32(slope_x)
-            at, along = y * width + left, to_float(counting())
-            while at < y * width + right:
-                inverse_z, before = start + step * along, load(inverse_depth, at)
-                nearer = (inverse_z > before) & (along < right - left)
-                store(inverse_depth, at, where(nearer, inverse_z, before))
-                store(face, at, where(nearer, index, load(face, at)))
-                at, along = at + SIMD_WIDTH, along + SIMD_WIDTH
-    return weights
+        for first in range(top, bottom, BLOCK_LANES):
+            rows = to_double(counting_blocks() + first)
+            lefts, rights = _row_spans(edges, rows, width)
+            store(spans, 0, (counting_blocks() + first) * width + to_int(lefts))
+            store(spans, BLOCK_LANES, to_int(rights - lefts))
+            store(starts, 0, to_single(slope_x * lefts + (slope_y * rows + offset)))
+            drawn = to_bits((lefts < rights) & (rows < bottom))
+            while drawn:
+                lane, drawn = np.uint32(lowest_bit(drawn)), drawn & drawn - 1
+                _draw_span(spans[0, lane], spans[1, lane], starts[lane], slope_x, index, face, inverse_depth)
+
+
+@simd_kernel
+def _draw_span(
+    first: int, length: int, start: Scalar, step: float, index: int, face: Ints, inverse_depth: Floats
+) -> None:
+    along = to_float(counting_blocks())
+    for at in range(first, first + length, BLOCK_LANES):
+        inverse_z, before = start + step * along, load_blocks(inverse_depth, at)
+        nearer = (inverse_z > before) & (along < length)
+        store(inverse_depth, at, where(nearer, inverse_z, before))
+        store(face, at, where(nearer, index, load_blocks(face, at)))
+        along = along + BLOCK_LANES
 
 
 @inner_kernel
@@ -134,16 +225,24 @@ def face_rows(vertices: Floats, corners: Ints, width: int, height: int) -> tuple
     return int(min(max(top, 0.0), height)), int(max(min(bottom + 2, height), 0.0))
 
 
+@simd_kernel
+def _row_spans(edges: Floats, rows: Simd, width: int) -> tuple[Simd, Simd]:
+    """Return each row's pixels inside the edges. Neighbours get the same crossing, so leave no crack."""
+    left = to_double(counting_blocks() * 0)
+    right = left + width
+    for i in range(3):
+        at_zero = edges[i, 1] * rows + edges[i, 2]
+        crossing = ceiling(at_zero / -edges[i, 0])
+        if edges[i, 0] > 0:
+            left = where(crossing > left, crossing, left)
+        elif edges[i, 0] < 0:
+            right = where(crossing < right, crossing, right)
+        else:
+            right = where(at_zero <= 0 if edges[i, 1] <= 0 else at_zero < 0, 0, right)
+    return where(left < right, left, 0), where(left < right, right, 0)
+
+
 @inner_kernel
 def row_span(edges: Floats, y: int, width: int) -> tuple[int, int]:
-    """Return the pixels of a row inside the edges. Neighbours get the same crossing, so leave no crack."""
-    left, right = 0.0, float(width)
-    for i in range(3):
-        at_zero = edges[i, 1] * y + edges[i, 2]
-        if edges[i, 0] > 0:
-            left = max(left, np.ceil(-at_zero / edges[i, 0]))
-        elif edges[i, 0] < 0:
-            right = min(right, np.ceil(-at_zero / edges[i, 0]))
-        elif at_zero < 0 or (at_zero == 0 and edges[i, 1] <= 0):
-            return 0, 0
-    return (int(left), int(right)) if left < right else (0, 0)
+    lefts, rights = _row_spans(edges, to_double(counting_blocks() + y), width)
+    return int(first_lane(lefts)), int(first_lane(rights))

@@ -8,7 +8,25 @@ import numpy as np
 
 from meshreel.render.motion import BlockView, motion_to, moved
 from meshreel.render.resample import Doubled, doubled
-from meshreel.render.simd import SIMD_WIDTH, Simd, load, store, where
+from meshreel.render.simd import (
+    ALL_BLOCKS,
+    BLOCK_LANES,
+    SIMD_WIDTH,
+    Simd,
+    as_ints,
+    as_shorts,
+    clamped,
+    counting_blocks,
+    load_blocks,
+    load_blocks_to_end,
+    load_shorts,
+    load_shorts_to_end,
+    lowest_bit,
+    store,
+    store_most,
+    to_bits,
+    whole_vectors,
+)
 from meshreel.scene.layered import (
     BLEND_STEPS,
     FILTER_TAPS,
@@ -23,10 +41,12 @@ from meshreel.scene.layered import (
 )
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Ints, Mask, Samples
-from meshreel.support.compiled import kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, simd_kernel
 
 SHARE_BITS = 6
 FILTER_REACH = 2
+KEPT_ROWS = 8  # a power of two that holds the filter's five
+SHORT_STRENGTH = 64  # weights that add up to this, times differences of up to 510, fit an int16
 # Beside a tap's weight, these count in finer or coarser steps, so that a step of any moves a picture alike.
 GAIN_BITS, TAP_BITS, OFFSET_BITS = 6, 8, 12
 
@@ -65,83 +85,118 @@ class MovedParents:
         if self._number < second:
             by_time = ((self._number - first << SHARE_BITS) + (second - first) // 2) // (second - first)
         share = min(max(by_time + (steps << SHARE_BITS) // BLEND_STEPS, 0), 1 << SHARE_BITS)
-        return Picture(
-            *(
-                _blend(old, new, self.seen[0], self.seen[1], share)
-                for old, new in zip(*self.pictures, strict=True)
-            )
-        )
+        result = Picture(*map(np.empty_like, self.pictures[0]))
+        _blend(self.pictures[0], self.pictures[1], self.seen[0], self.seen[1], share, result)
+        return result
 
     def references(self, picture: LayeredPicture) -> list[Picture]:
         drawn = [self.blended(picture.blend), *(self.alone if picture.frame else ())]
         return list(map(filtered, drawn, picture.filters))
 
 
-@kernel
-def _blend(earlier: Samples, later: Samples, earlier_sees: Mask, later_sees: Mask, share: int) -> Samples:
-    height, width = earlier.shape
-    shift = int(width > earlier_sees.shape[1])
-    result, shares = np.empty_like(earlier), np.empty(width, np.int16)
-    for y in range(height):
-        if not y & shift:
-            first, second = earlier_sees[y >> shift], later_sees[y >> shift]
-            for x in range(len(first)):
-                shares[x << shift] = shares[(x << shift) + shift] = (
-                    share if first[x] == second[x] else second[x] << SHARE_BITS
-                )
-        old, new, out = earlier[y], later[y], result[y]
-        for x in range(width):
-            change = np.int16((np.int16(new[x]) - np.int16(old[x])) * shares[x] + (1 << SHARE_BITS - 1))
-            out[x] = old[x] + (change >> SHARE_BITS)
-    return result
+@filling_kernel
+def _blend(old: Picture, new: Picture, old_sees: Mask, new_sees: Mask, share: int, result: Picture) -> None:
+    """Mix everything, then put right the few blocks that only one parent sees."""
+    for plane in range(3):
+        _mix(old[plane], new[plane], share, result[plane])
+    rows, columns = old_sees.shape
+    for y in range(rows):
+        for first in range(0, columns, BLOCK_LANES):
+            at = y * columns + first
+            alike = load_blocks_to_end(old_sees, at) == load_blocks_to_end(new_sees, at)
+            differ = ALL_BLOCKS ^ to_bits(alike)
+            while differ and first + lowest_bit(differ) < columns:
+                x, differ = np.uint32(first + lowest_bit(differ)), differ & differ - 1
+                seeing = new if new_sees[y, x] else old
+                result.u[y, x], result.v[y, x] = seeing.u[y, x], seeing.v[y, x]
+                for row in range(2 * y, 2 * y + 2):
+                    result.y[row, 2 * x] = seeing.y[row, 2 * x]
+                    result.y[row, 2 * x + 1] = seeing.y[row, 2 * x + 1]
+
+
+@simd_kernel
+def _mix(old: Samples, new: Samples, share: int, result: Samples) -> None:
+    for at in range(0, result.size, SIMD_WIDTH):
+        first, second = load_shorts_to_end(old, at), load_shorts_to_end(new, at)
+        change = (second - first) * share + (1 << SHARE_BITS - 1) >> SHARE_BITS
+        store_most(result, at, first + change, result.size - at)
 
 
 def filtered(picture: Picture, by: ReferenceFilter | None) -> Picture:
     if by is None:
         return picture
-    (width, height), weights, shift = picture.size, by.weights, by.precision + TAP_BITS
-    columns = np.pad(_ramp(weights[RAMP_X], width), (0, SIMD_WIDTH))
-    rows = _ramp(weights[RAMP_Y], height) + (weights[GAIN] << GAIN_BITS)
-    offset = (weights[OFFSET_Y] << OFFSET_BITS) - 128 * (weights[GAIN] << GAIN_BITS) + (1 << shift - 1)
-    padded = cv2.copyMakeBorder(
-        picture.y, FILTER_REACH, FILTER_REACH, FILTER_REACH, FILTER_REACH + SIMD_WIDTH, cv2.BORDER_REPLICATE
-    )
-    taps = np.array(
-        [(down * padded.shape[1] + right, weights[tap]) for tap, (down, right) in enumerate(FILTER_TAPS)],
-        np.int32,
-    )
-    luma = np.empty(height * width + SIMD_WIDTH, np.uint8)
-    _filter(padded, taps, columns, rows, offset, shift, luma)
-    levels = (np.arange(256) + weights[plane] for plane in (OFFSET_U, OFFSET_V))
-    u, v = (
-        cv2.LUT(plane, table.clip(0, 255).astype(np.uint8))
-        for plane, table in zip(picture[1:], levels, strict=True)
-    )
-    return Picture(luma[: height * width].reshape(height, width), u, v)
+    weights, (y, u, v) = by.weights, picture
+    if any(weights[:OFFSET_U]):
+        y, stride = np.empty(y.shape, np.uint8), whole_vectors(picture.size.width) + 2 * SIMD_WIDTH
+        rows, ramp = np.zeros((KEPT_ROWS, stride), np.int16), np.zeros(stride, np.int32)
+        _filter(np.ascontiguousarray(picture.y), np.array(weights, np.int64), by.precision, rows, ramp, y)
+    return Picture(y, _raised(u, weights[OFFSET_U]), _raised(v, weights[OFFSET_V]))
 
 
-def _ramp(weight: int, length: int) -> Ints:
-    return (((2 * np.arange(length) + 1 - length) * weight << GAIN_BITS) // (2 * length)).astype(np.int32)
-
-
-@kernel
-def _filter(
-    padded: Samples, taps: Ints, columns: Ints, rows: Ints, offset: int, shift: int, result: Samples
-) -> None:
-    """`taps` holds each tap's distance in memory, and its weight. Rows go in order, as each spills over."""
-    width = len(columns) - SIMD_WIDTH
-    for y in range(len(rows)):
-        for x in range(0, width, SIMD_WIDTH):
-            at = (y + FILTER_REACH) * padded.shape[1] + x + FILTER_REACH
-            own = load(padded, at)
-            total = own * 0
-            for tap in range(len(FILTER_TAPS)):
-                pair = load(padded, at - taps[tap, 0]) + load(padded, at + taps[tap, 0])
-                total = total + (pair - own - own) * taps[tap, 1]
-            change = (total << TAP_BITS) + own * (load(columns, x) + rows[y]) + offset >> shift
-            store(result, y * width + x, _clamped(own + change))
+def _raised(plane: Samples, offset: int) -> Samples:
+    return cv2.addWeighted(plane, 1, plane, 0, offset) if offset else plane
 
 
 @simd_kernel
-def _clamped(value: Simd) -> Simd:
-    return where(value < 0, 0, where(value > 255, 255, value))
+def _ramp(weight: int, place: int, length: int) -> int:
+    return ((2 * place + 1 - length) * weight << GAIN_BITS) // (2 * length)
+
+
+@simd_kernel
+def _row_start(rows: Ints, y: int) -> int:
+    return (y & KEPT_ROWS - 1) * rows.shape[1] + FILTER_REACH
+
+
+@simd_kernel
+def _keep_row(plane: Samples, y: int, rows: Ints) -> None:
+    """Put a row, which may lie outside the plane, among the latest `rows`, with its ends repeated."""
+    height, width = plane.shape
+    inside, start = min(max(y, 0), height - 1), _row_start(rows, y)
+    nothing = as_shorts(counting_blocks() * 0)
+    store(rows, start - FILTER_REACH, nothing + plane[inside, 0])
+    for x in range(0, width, SIMD_WIDTH):
+        store(rows, start + x, load_shorts_to_end(plane, inside * width + x))
+    store(rows, start + width, nothing + plane[inside, width - 1])
+
+
+@simd_kernel
+def _tap(rows: Ints, x: int, y: int, tap: int) -> Simd:
+    down, right = FILTER_TAPS[tap]
+    before, after = _row_start(rows, y - down) - right, _row_start(rows, y + down) + right
+    own = load_shorts(rows, _row_start(rows, y) + x)
+    return load_shorts(rows, before + x) + load_shorts(rows, after + x) - own - own
+
+
+@filling_kernel
+def _filter(plane: Samples, weights: Ints, precision: int, rows: Ints, ramp: Ints, result: Samples) -> None:
+    """Sums of taps are int16 where they fit. The rest is in int32, for even and odd columns apart."""
+    height, width = plane.shape
+    odds, shift, gain = len(ramp) // 2, precision + TAP_BITS, weights[GAIN] << GAIN_BITS
+    offset = (weights[OFFSET_Y] << OFFSET_BITS) - 128 * gain + (1 << shift - 1)
+    taps = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5]
+    strength = 0
+    for weight in taps:
+        strength += abs(weight)
+    for x in range(width):
+        ramp[(x & 1) * odds + (x >> 1)] = _ramp(weights[RAMP_X], x, width) + gain
+    for y in range(-2 * FILTER_REACH, height):
+        _keep_row(plane, y + FILTER_REACH, rows)
+        row_gain = _ramp(weights[RAMP_Y], y, height)
+        for x in range(0, 0 if y < 0 else width, SIMD_WIDTH):
+            own = load_shorts(rows, _row_start(rows, y) + x)
+            if strength <= SHORT_STRENGTH:
+                total = own * 0
+                for tap in range(len(FILTER_TAPS)):
+                    total = total + _tap(rows, x, y, tap) * taps[tap]
+                even, odd = as_ints(total) << 16 >> 16, as_ints(total) >> 16
+            else:
+                even = odd = counting_blocks() * 0
+                for tap in range(len(FILTER_TAPS)):
+                    both = as_ints(_tap(rows, x, y, tap))
+                    even, odd = even + (both << 16 >> 16) * taps[tap], odd + (both >> 16) * taps[tap]
+            first, second = as_ints(own) & 255, as_ints(own) >> 16
+            gains = load_blocks(ramp, x >> 1) + row_gain, load_blocks(ramp, odds + (x >> 1)) + row_gain
+            even = (even << TAP_BITS) + first * gains[0] + offset >> shift
+            odd = (odd << TAP_BITS) + second * gains[1] + offset >> shift
+            both = clamped(first + even, 0, 255) | clamped(second + odd, 0, 255) << 16
+            store_most(result, y * width + x, as_shorts(both), width - x)

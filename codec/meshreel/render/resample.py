@@ -6,46 +6,55 @@ filter, at a quarter of the fetches.
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from meshreel.render.simd import (
     SIMD_WIDTH,
     Simd,
+    by_turns,
+    clamped,
     counting,
     gather_two,
     load,
+    load_shorts,
+    load_shorts_to_end,
     prefetch,
     store,
-    where,
+    store_most,
     whole_vectors,
 )
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Ints, Samples
-from meshreel.support.compiled import kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, kernel, simd_kernel
 
 POSITION_BITS = 6  # positions count 64ths of a luma texel
 SAMPLE_BITS = 10  # fractional bits of a sampled value
+MARGIN = 2  # samples around the doubled luma
+LEAD = 2  # samples that the filter reads before a row's first
 TWO_BYTES = 0x00FF00FF  # two samples in one number, with room for each to be weighted
 
 
 class Doubled(NamedTuple):
-    """Planes of (2 h + 1, 2 w + 1) samples, whose even positions hold the picture's own. Rows are padded."""
+    """Planes at twice their density. The picture's own samples are at even positions. Rows are padded."""
 
-    luma: Samples
+    luma: Samples  # within a margin that repeats the picture's edge, so that a block may lie across that
     chroma: Samples  # U and V by turns, so that one fetch brings both
 
 
 def doubled(picture: Picture) -> Doubled:
-    y, u, v = map(_padded, picture)
-    return Doubled(_double_luma(y).view(np.uint8), _double_chroma(u, v).view(np.uint8))
+    y, u, v = map(np.ascontiguousarray, picture)
+    luma = np.empty((2 * len(y) + 2 * MARGIN, whole_vectors(y.shape[1] + MARGIN)), np.uint16)
+    chroma = np.empty((2 * len(u) + 1, 2 * whole_vectors(u.shape[1] + 1)), np.uint16)
+    _double(y, u, v, np.zeros((2, luma.shape[1] + 2 * SIMD_WIDTH), np.int16), luma, chroma)
+    return Doubled(luma.view(np.uint8), chroma.view(np.uint8))
 
 
 def doubled_planes(picture: Picture) -> Picture:
-    """Return the doubled planes apart, and without padding."""
+    """Return the doubled planes apart, each of (2 h + 1, 2 w + 1) samples."""
     luma, chroma = doubled(picture)
     width = picture.size.width
-    planes = luma[:, : 2 * width + 1], chroma[:, 0 : 2 * width + 2 : 2], chroma[:, 1 : 2 * width + 2 : 2]
+    luma = luma[MARGIN:-1, MARGIN : MARGIN + 2 * width + 1]
+    planes = luma, chroma[:, 0 : 2 * width + 2 : 2], chroma[:, 1 : 2 * width + 2 : 2]
     return Picture(*map(np.ascontiguousarray, planes))
 
 
@@ -76,56 +85,61 @@ def _positions(old: int, new: int) -> Ints:
     )
 
 
-def _padded(plane: Samples) -> Samples:
-    """Repeat the edge for the filter's taps, and further to the right for whole SIMD vectors."""
-    width = plane.shape[1]
-    return cv2.copyMakeBorder(
-        plane, 2, 4, 2, whole_vectors(width + 1) + SIMD_WIDTH - width - 2, cv2.BORDER_REPLICATE
+@simd_kernel
+def _half(outer: Simd, middle: Simd, inner: Simd) -> Simd:
+    """Six-tap Lanczos interpolation, given the sums of the samples at each distance."""
+    return clamped(39 * inner - 9 * middle + 2 * outer + 32 >> 6, 0, 255)
+
+
+@simd_kernel
+def _half_across(rows: Ints, at: int) -> Simd:
+    """Interpolate between the sample `at` and the next."""
+    return _half(
+        load_shorts(rows, at - 2) + load_shorts(rows, at + 3),
+        load_shorts(rows, at - 1) + load_shorts(rows, at + 2),
+        load_shorts(rows, at) + load_shorts(rows, at + 1),
     )
 
 
 @simd_kernel
-def _half(samples: Samples, at: int, step: int) -> Simd:
-    """Six-tap Lanczos interpolation, half-way between the third and the fourth sample from `at`."""
-    inner = load(samples, at + 2 * step) + load(samples, at + 3 * step)
-    middle = load(samples, at + step) + load(samples, at + 4 * step)
-    outer = load(samples, at) + load(samples, at + 5 * step)
-    value = (39 * inner - 9 * middle + 2 * outer + 32) >> 6
-    value = where(value < 0, 0, value)
-    return where(value > 255, 255, value)
+def _double_down(plane: Samples, y: int, rows: Ints, row: int) -> None:
+    """Put row `y` of the plane at twice its height in a `row`, from column LEAD, with its ends repeated."""
+    last, width = plane.shape[0] - 1, plane.shape[1]
+    own, start = min(y >> 1, last), row * rows.shape[1] + LEAD
+    a, b, c = max((y >> 1) - 2, 0) * width, max((y >> 1) - 1, 0) * width, own * width
+    d, e, f = min(own + 1, last) * width, min(own + 2, last) * width, min(own + 3, last) * width
+    for x in range(0, width, SIMD_WIDTH):
+        value = load_shorts_to_end(plane, c + x)
+        if y & 1:
+            value = _half(
+                load_shorts_to_end(plane, a + x) + load_shorts_to_end(plane, f + x),
+                load_shorts_to_end(plane, b + x) + load_shorts_to_end(plane, e + x),
+                value + load_shorts_to_end(plane, d + x),
+            )
+        store(rows, start + x, value)
+    rows[row, 0] = rows[row, 1] = rows[row, LEAD]
+    store(rows, start + width, load_shorts(rows, 0) * 0 + rows[row, LEAD + width - 1])
 
 
-@simd_kernel
-def _double_down(padded: Samples, y: int, row: Samples) -> None:
-    """Fill `row` with row `y` of the plane at twice its height."""
-    stride = len(row)
-    for x in range(0, stride, SIMD_WIDTH):
-        at = y // 2 * stride + x
-        store(row, x, _half(padded, at, stride) if y % 2 else load(padded, at + 2 * stride))
-
-
-@kernel
-def _double_luma(padded: Samples) -> Ints:
-    result = np.empty((2 * (len(padded) - 6) + 1, padded.shape[1] - SIMD_WIDTH), np.uint16)
-    row, stride = np.empty_like(padded[0]), result.shape[1]
-    for y in range(len(result)):
-        _double_down(padded, y, row)
-        for x in range(0, stride, SIMD_WIDTH):
-            store(result, y * stride + x, load(row, x + 2) | _half(row, x, 1) << 8)
-    return result
-
-
-@kernel
-def _double_chroma(padded_u: Samples, padded_v: Samples) -> Ints:
-    result = np.empty((2 * (len(padded_u) - 6) + 1, padded_u.shape[1] - SIMD_WIDTH), np.int32)
-    u, v, stride = np.empty_like(padded_u[0]), np.empty_like(padded_v[0]), result.shape[1]
-    for y in range(len(result)):
-        _double_down(padded_u, y, u)
-        _double_down(padded_v, y, v)
-        for x in range(0, stride, SIMD_WIDTH):
-            whole, half = load(u, x + 2) | load(v, x + 2) << 8, _half(u, x, 1) | _half(v, x, 1) << 8
-            store(result, y * stride + x, whole | half << 16)
-    return result
+@filling_kernel
+def _double(y: Samples, u: Samples, v: Samples, rows: Ints, luma: Ints, chroma: Ints) -> None:
+    """A number in `luma` holds a sample and the half-way one after it, and one in `chroma` a U and a V."""
+    height, width = y.shape
+    for row in range(luma.shape[0]):
+        _double_down(y, min(max(row - MARGIN, 0), 2 * height - 2), rows, 0)
+        for x in range(0, width, SIMD_WIDTH):
+            both = load_shorts(rows, LEAD + x) | _half_across(rows, LEAD + x) << 8
+            store_most(luma, row * luma.shape[1] + 1 + x, both, width - x)
+        luma[row, 0] = rows[0, LEAD] * 0x101
+        luma[row, width] = luma[row, width + 1] = rows[0, LEAD + width] * 0x101
+    for row in range(chroma.shape[0]):
+        for side in range(2):
+            _double_down(v if side else u, row, rows, side)
+        for x in range(0, u.shape[1] + 1, SIMD_WIDTH):
+            blue, red = LEAD + x, rows.shape[1] + LEAD + x
+            whole = load_shorts(rows, blue) | load_shorts(rows, red) << 8
+            half = _half_across(rows, blue) | _half_across(rows, red) << 8
+            store(chroma, row * chroma.shape[1] + 2 * x, by_turns(whole, half))
 
 
 @simd_kernel
@@ -145,7 +159,7 @@ def _fetch_ahead(plane: Samples, at: Simd) -> None:
 
 @simd_kernel
 def sample_luma(luma: Samples, columns: Simd, rows: Simd) -> Simd:
-    at = (rows >> 5) * luma.shape[1] + (columns >> 5)
+    at = ((rows >> 5) + MARGIN) * luma.shape[1] + (columns >> 5) + MARGIN
     _fetch_ahead(luma, at)
     upper, lower = gather_two(luma, at, luma.shape[1])
     upper, lower = upper & 255 | (upper & 0xFF00) << 8, lower & 255 | (lower & 0xFF00) << 8

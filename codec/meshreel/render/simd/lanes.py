@@ -1,11 +1,4 @@
-"""Sixteen numbers at once, for kernels that the compiler does not vectorise by itself.
-
-Lanes hold int32, float32 or truth values, and take Python's operators, with a plain number on either
-side standing for sixteen of itself. They are LLVM's portable vectors with plain IEEE arithmetic, so every
-processor gets the same bits. These functions exist only inside kernels.
-
-An array is addressed by its flat index, and needs room for all sixteen. NUMBA_BOUNDSCHECK checks that.
-"""
+"""The types of SIMD vectors, and their arithmetic. Integers wrap round."""
 
 import operator
 from collections.abc import Callable
@@ -17,6 +10,8 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 SIMD_WIDTH = 16
+BLOCK_LANES = SIMD_WIDTH // 2  # for blocks of 2 x 2 pixels: an int32 has room for two int16
+ALL_BLOCKS = (1 << BLOCK_LANES) - 1  # from `to_bits`
 Simd: TypeAlias = Any
 Intrinsic: TypeAlias = tuple[Any, Callable[..., Any]] | None  # a signature, and what writes its code
 
@@ -25,29 +20,30 @@ WORD = ir.IntType(32)
 
 
 class SimdType(types.Type):
-    def __init__(self, dtype: types.Type) -> None:
-        self.dtype = dtype
-        super().__init__(f"Lanes({dtype})")
+    def __init__(self, dtype: Any, count: int = SIMD_WIDTH) -> None:
+        self.dtype, self.count = dtype, count
+        super().__init__(f"Lanes({dtype}, {count})")
+
+    def of(self, dtype: types.Type) -> "SimdType":
+        return SimdType(dtype, self.count)
 
 
 @register_model(SimdType)
 class _Model(models.PrimitiveModel):
     def __init__(self, manager: Any, lanes: SimdType) -> None:
-        super().__init__(
-            manager, lanes, ir.VectorType(manager.lookup(lanes.dtype).get_value_type(), SIMD_WIDTH)
-        )
+        element = manager.lookup(lanes.dtype).get_value_type()
+        super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-INTS, FLOATS, TRUTHS = SimdType(types.int32), SimdType(types.float32), SimdType(types.boolean)
-ARITHMETIC = {
-    operator.add: {INTS: "add", FLOATS: "fadd"},
-    operator.sub: {INTS: "sub", FLOATS: "fsub"},
-    operator.mul: {INTS: "mul", FLOATS: "fmul"},
-    operator.truediv: {FLOATS: "fdiv"},
-    operator.lshift: {INTS: "shl"},
-    operator.rshift: {INTS: "ashr"},
-    operator.and_: {INTS: "and_", TRUTHS: "and_"},
-    operator.or_: {INTS: "or_", TRUTHS: "or_"},
+ARITHMETIC: dict[Any, dict[type, str]] = {
+    operator.add: {types.Integer: "add", types.Float: "fadd"},
+    operator.sub: {types.Integer: "sub", types.Float: "fsub"},
+    operator.mul: {types.Integer: "mul", types.Float: "fmul"},
+    operator.truediv: {types.Float: "fdiv"},
+    operator.lshift: {types.Integer: "shl"},
+    operator.rshift: {types.Integer: "ashr"},
+    operator.and_: {types.Integer: "and_", types.Boolean: "and_"},
+    operator.or_: {types.Integer: "or_", types.Boolean: "or_"},
 }
 COMPARISONS = {operator.lt: "<", operator.le: "<=", operator.eq: "==", operator.ge: ">=", operator.gt: ">"}
 
@@ -61,26 +57,36 @@ def _common(*operands: types.Type) -> SimdType | None:
     return kinds.pop() if len(kinds) == 1 else None
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: types.Type, lanes: SimdType) -> Any:
-    if kind == lanes:
-        return value
-    empty = ir.Constant(context.get_value_type(lanes), None)
-    first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), WORD(0))
-    return builder.shuffle_vector(first, empty, _constant([0] * SIMD_WIDTH))
+def _spread(context: Any, builder: Any, lanes: SimdType, values: Any, kinds: Any) -> list[Any]:
+    """Return the values as `lanes`, with each plain number in every lane."""
+    empty, results = ir.Constant(context.get_value_type(lanes), None), []
+    for value, kind in zip(values, kinds, strict=True):
+        if kind == lanes:
+            results.append(value)
+        else:
+            first = builder.insert_element(empty, context.cast(builder, value, kind, lanes.dtype), WORD(0))
+            results.append(builder.shuffle_vector(first, empty, _constant([0] * lanes.count)))
+    return results
 
 
 def _constant(values: list[int]) -> Any:
-    return ir.Constant(ir.VectorType(WORD, SIMD_WIDTH), values)
+    return ir.Constant(ir.VectorType(WORD, len(values)), values)
+
+
+def _compared(builder: Any, lanes: SimdType, relation: str, left: Any, right: Any) -> Any:
+    compare = builder.fcmp_ordered if isinstance(lanes.dtype, types.Float) else builder.icmp_signed
+    return compare(relation, left, right)
 
 
 def _define(operation: Any) -> None:
     @type_callable(operation)
     def result(_: Any) -> Any:
         def typer(left, right):  # type: ignore[no-untyped-def]  # Numba refuses annotations here
-            lanes = _common(left, right)
+            if not (lanes := _common(left, right)):
+                return None
             if operation in COMPARISONS:
-                return TRUTHS if lanes in (INTS, FLOATS) else None
-            return lanes if lanes in ARITHMETIC[operation] else None
+                return None if lanes.dtype == types.boolean else lanes.of(types.boolean)
+            return lanes if type(lanes.dtype) in ARITHMETIC[operation] else None
 
         return typer
 
@@ -90,11 +96,10 @@ def _define(operation: Any) -> None:
     def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = _common(*signature.args)
         assert lanes
-        pair = [_spread(context, builder, *one, lanes) for one in zip(values, signature.args, strict=True)]
+        pair = _spread(context, builder, lanes, values, signature.args)
         if operation in COMPARISONS:
-            compare = builder.fcmp_ordered if lanes == FLOATS else builder.icmp_signed
-            return compare(COMPARISONS[operation], *pair)
-        return getattr(builder, ARITHMETIC[operation][lanes])(*pair)
+            return _compared(builder, lanes, COMPARISONS[operation], *pair)
+        return getattr(builder, ARITHMETIC[operation][type(lanes.dtype)])(*pair)
 
 
 for _operation in (*ARITHMETIC, *COMPARISONS):
@@ -104,37 +109,158 @@ for _operation in (*ARITHMETIC, *COMPARISONS):
 @intrinsic
 def counting(_: Any) -> Intrinsic:
     """Return 0 to 15."""
-    return INTS(), lambda *_: _constant(list(range(SIMD_WIDTH)))
+    return SimdType(types.int32)(), lambda *_: _constant(list(range(SIMD_WIDTH)))
+
+
+@intrinsic
+def counting_blocks(_: Any) -> Intrinsic:
+    """Return 0 to 7."""
+    return SimdType(types.int32, BLOCK_LANES)(), lambda *_: _constant(list(range(BLOCK_LANES)))
 
 
 @intrinsic
 def where(_: Any, test: Any, yes: Any, no: Any) -> Intrinsic:
-    """Choose lane by lane. Two plain numbers count as integers."""
-    lanes = _common(yes, no) or INTS
+    """Choose lane by lane. Two plain numbers count as int32."""
+    lanes = _common(yes, no) or test.of(types.int32)
 
     def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        pair = (_spread(context, builder, *one, lanes) for one in zip(values[1:], (yes, no), strict=True))
-        return builder.select(values[0], *pair)
+        return builder.select(values[0], *_spread(context, builder, lanes, values[1:], (yes, no)))
 
-    return lanes(TRUTHS, yes, no), code
+    return lanes(test, yes, no), code
 
 
 @intrinsic
-def to_float(_: Any, lanes: Any) -> Intrinsic:
-    return FLOATS(INTS), lambda context, builder, _, of: builder.sitofp(*of, context.get_value_type(FLOATS))
+def clamped(_: Any, lanes: Any, least: Any, most: Any) -> Intrinsic:
+    """NaN becomes the `least`."""
+
+    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        value, low, high = _spread(context, builder, lanes, values, signature.args)
+        value = builder.select(_compared(builder, lanes, ">", value, low), value, low)
+        return builder.select(_compared(builder, lanes, "<", value, high), value, high)
+
+    return lanes(lanes, least, most), code
+
+
+@intrinsic
+def high_product(_: Any, left: Any, right: Any) -> Intrinsic:
+    """Return `left * right >> 16` for int16, with nothing lost."""
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        wide = ir.VectorType(WORD, left.count)
+        product = builder.mul(*(builder.sext(value, wide) for value in values))
+        return builder.trunc(builder.lshr(product, _constant([16] * left.count)), values[0].type)
+
+    return (left(left, left), code) if left == right and left.dtype == types.int16 else None
+
+
+@intrinsic
+def weighted_pairs(_: Any, samples: Any, weights: Any) -> Intrinsic:
+    """Multiply the bytes of eight int32 by those of another eight, and add each two into an int16.
+
+    Two weights add up to at most 127.
+    """
+    words, result = SimdType(types.int32, BLOCK_LANES), SimdType(types.int16)
+
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        shorts, count = context.get_value_type(result), result.count
+        if "+avx2" in context.codegen().magic_tuple()[2].split(","):  # LLVM does not find this by itself
+            both = [builder.bitcast(value, ir.VectorType(ir.IntType(8), 2 * count)) for value in values]
+            return _call(builder, "llvm.x86.avx2.pmadd.ub.sw", shorts, both)
+        both = [builder.bitcast(value, shorts) for value in values]
+        low = builder.mul(*(builder.and_(value, ir.Constant(shorts, [255] * count)) for value in both))
+        high = builder.mul(*(builder.lshr(value, ir.Constant(shorts, [8] * count)) for value in both))
+        return builder.add(low, high)
+
+    return (result(words, words), code) if samples == weights == words else None
+
+
+@intrinsic
+def middle_bytes_swapped(_: Any, ints: Any) -> Intrinsic:
+    def code(_: Any, builder: Any, __: Any, values: Any) -> Any:
+        apart = builder.bitcast(values[0], ir.VectorType(ir.IntType(8), 4 * ints.count))
+        picks = _constant([4 * lane + byte for lane in range(ints.count) for byte in (0, 2, 1, 3)])
+        return builder.bitcast(builder.shuffle_vector(apart, apart, picks), values[0].type)
+
+    return ints(ints), code
+
+
+def _call(builder: Any, name: str, result: Any, values: Any) -> Any:
+    kind = ir.FunctionType(result, [value.type for value in values])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), values)
+
+
+def _rounding(lanes: SimdType, way: str) -> Intrinsic:
+    name = f"llvm.{way}.v{lanes.count}f{lanes.dtype.bitwidth}"
+    return lanes(lanes), lambda _, builder, __, values: _call(builder, name, values[0].type, values)
+
+
+@intrinsic
+def floor(_: Any, lanes: Any) -> Intrinsic:
+    return _rounding(lanes, "floor")
+
+
+@intrinsic
+def ceiling(_: Any, lanes: Any) -> Intrinsic:
+    return _rounding(lanes, "ceil")
+
+
+def _conversion(lanes: SimdType, result: SimdType, instruction: str) -> Intrinsic:
+    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return getattr(builder, instruction)(*values, context.get_value_type(result))
+
+    return result(lanes), code
+
+
+@intrinsic
+def to_float(_: Any, ints: Any) -> Intrinsic:
+    return _conversion(ints, ints.of(types.float32), "sitofp")
+
+
+@intrinsic
+def to_double(_: Any, lanes: Any) -> Intrinsic:
+    return _conversion(lanes, lanes.of(types.float64), "fpext" if lanes.dtype == types.float32 else "sitofp")
 
 
 @intrinsic
 def to_int(_: Any, lanes: Any) -> Intrinsic:
     """Truncate values that an int32 holds."""
-    return INTS(FLOATS), lambda context, builder, _, of: builder.fptosi(*of, context.get_value_type(INTS))
+    return _conversion(lanes, lanes.of(types.int32), "fptosi")
+
+
+@intrinsic
+def to_single(_: Any, doubles: Any) -> Intrinsic:
+    return _conversion(doubles, doubles.of(types.float32), "fptrunc")
+
+
+@intrinsic
+def as_shorts(_: Any, ints: Any) -> Intrinsic:
+    """Take each int32 as two int16, the low half first."""
+    return _conversion(ints, SimdType(types.int16, 2 * ints.count), "bitcast")
+
+
+@intrinsic
+def as_ints(_: Any, shorts: Any) -> Intrinsic:
+    return _conversion(shorts, SimdType(types.int32, shorts.count // 2), "bitcast")
 
 
 @intrinsic
 def evens(_: Any, first: Any, second: Any) -> Intrinsic:
-    """Return every other one of 32 numbers."""
-    picks = _constant(list(range(0, 2 * SIMD_WIDTH, 2)))
+    """Return every other one of the lanes of both."""
+    picks = _constant(list(range(0, 2 * first.count, 2)))
     return first(first, first), lambda _, builder, __, pair: builder.shuffle_vector(*pair, picks)
+
+
+@intrinsic
+def by_turns(_: Any, first: Any, second: Any) -> Intrinsic:
+    """Return twice as many lanes: one of the first, then one of the second, and so on."""
+    picks = _constant([lane + side * first.count for lane in range(first.count) for side in (0, 1)])
+    both = SimdType(first.dtype, 2 * first.count)
+    return both(first, first), lambda _, builder, __, pair: builder.shuffle_vector(*pair, picks)
+
+
+@intrinsic
+def first_lane(_: Any, lanes: Any) -> Intrinsic:
+    return lanes.dtype(lanes), lambda _, builder, __, of: builder.extract_element(*of, WORD(0))
 
 
 @intrinsic
@@ -142,112 +268,11 @@ def to_bits(_: Any, truths: Any) -> Intrinsic:
     """Return an integer whose bit i is lane i."""
 
     def code(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.zext(builder.bitcast(values[0], ir.IntType(SIMD_WIDTH)), ir.IntType(64))
+        return builder.zext(builder.bitcast(values[0], ir.IntType(truths.count)), ir.IntType(64))
 
-    return types.int64(TRUTHS), code
+    return types.int64(truths), code
 
 
 @intrinsic
 def lowest_bit(_: Any, bits: Any) -> Intrinsic:
     return types.int64(types.int64), lambda _, builder, __, of: builder.cttz(*of, cgutils.false_bit)
-
-
-def _simd_of(array: Any) -> SimdType | None:
-    """Narrower unsigned numbers are widened as they are read, and cut as they are written."""
-    if array.layout != "C" or array.dtype not in (types.float32, types.int32, types.uint16, types.uint8):
-        return None
-    return FLOATS if array.dtype == types.float32 else INTS
-
-
-def _check(context: Any, builder: Any, array: Any, first: Any, count: int) -> None:
-    for index in first, builder.add(first, first.type(count - 1)):
-        cgutils.do_boundscheck(context, builder, index, array.nitems)
-
-
-def _address(context: Any, builder: Any, kind: Any, value: Any, index: Any) -> tuple[Any, Any]:
-    array, stored = context.make_array(kind)(context, builder, value), context.get_data_type(kind.dtype)
-    if context.enable_boundscheck:
-        _check(context, builder, array, index, SIMD_WIDTH)
-    vector = ir.VectorType(stored, SIMD_WIDTH)
-    return builder.bitcast(builder.gep(array.data, [index]), vector.as_pointer()), vector
-
-
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Intrinsic:
-    lanes = _simd_of(array)
-
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        address, vector = _address(context, builder, array, *values)
-        read, wide = builder.load(address, align=1), context.get_value_type(lanes)
-        return read if vector == wide else builder.zext(read, wide)
-
-    return (lanes(array, types.intp), code) if lanes else None
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, written: Any) -> Intrinsic:
-    def code(context: Any, builder: Any, _: Any, values: Any) -> None:
-        address, vector = _address(context, builder, array, *values[:2])
-        cut = values[2] if vector == values[2].type else builder.trunc(values[2], vector)
-        builder.store(cut, address, align=1)
-
-    return (types.none(array, types.intp, written), code) if written == _simd_of(array) else None
-
-
-def _gathered(
-    context: Any, builder: Any, kind: Any, value: Any, indices: Any, offsets: list[Any]
-) -> list[Any]:
-    """Fetch one by one, with the indices in memory: on Zen 4, twice as fast as the gather instruction."""
-    array, vector = context.make_array(kind)(context, builder, value), context.get_value_type(_simd_of(kind))
-    slot = cgutils.alloca_once_value(builder, indices)
-    # Hides the store from LLVM, which would take the indices out of the register instead, slowly.
-    builder.asm(ir.FunctionType(ir.VoidType(), [slot.type]), "", "r,~{memory}", [slot], side_effect=True)
-    starts = [builder.gep(array.data, [offset]) for offset in offsets]
-    results = [ir.Constant(vector, None) for _ in offsets]
-    for lane in map(WORD, range(SIMD_WIDTH)):
-        index = builder.load(builder.gep(builder.bitcast(slot, WORD.as_pointer()), [lane]))
-        index = builder.sext(index, array.nitems.type)
-        for side, (start, offset) in enumerate(zip(starts, offsets, strict=True)):
-            if context.enable_boundscheck:
-                _check(context, builder, array, builder.add(index, offset), WORD.width // kind.dtype.bitwidth)
-            address = builder.bitcast(builder.gep(start, [index]), vector.element.as_pointer())
-            results[side] = builder.insert_element(results[side], builder.load(address, align=1), lane)
-    return results
-
-
-@intrinsic
-def gather(_: Any, array: Any, indices: Any) -> Intrinsic:
-    """Read the four bytes that start at each index: from an array of bytes, the first is the lowest."""
-    lanes = _simd_of(array)
-
-    def code(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return _gathered(context, builder, array, values[0], values[1], [cgutils.intp_t(0)])[0]
-
-    return (lanes(array, INTS), code) if lanes else None
-
-
-@intrinsic
-def gather_two(_: Any, array: Any, indices: Any, step: Any) -> Intrinsic:
-    """`gather` at the indices, and `step` beyond them."""
-    lanes = _simd_of(array)
-
-    def code(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        both = _gathered(context, builder, array, values[0], values[1], [cgutils.intp_t(0), values[2]])
-        return context.make_tuple(builder, signature.return_type, both)
-
-    return (types.UniTuple(lanes, 2)(array, INTS, types.intp), code) if lanes else None
-
-
-@intrinsic
-def prefetch(_: Any, array: Any, indices: Any) -> Intrinsic:
-    """Start to bring the first index into the cache. It may lie outside the array: nothing is read."""
-
-    def code(context: Any, builder: Any, _: Any, values: Any) -> None:
-        data = context.make_array(array)(context, builder, values[0]).data
-        address = builder.gep(data, [builder.extract_element(values[1], WORD(0))])
-        for_reading, keep_near, as_data = WORD(0), WORD(3), WORD(1)
-        arguments = [builder.bitcast(address, cgutils.voidptr_t), for_reading, keep_near, as_data]
-        kind = ir.FunctionType(ir.VoidType(), [argument.type for argument in arguments])
-        builder.call(cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), arguments)
-
-    return types.none(array, INTS), code
