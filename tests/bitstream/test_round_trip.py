@@ -10,7 +10,7 @@ from made_scenes import CONFORMANCE, ball, conformance, model_shot, reel_of, sha
 from meshreel.bitstream import read_reel, shot_bytes, summarize, write_reel
 from meshreel.bitstream.av1.obu import split_obus
 from meshreel.bitstream.cameras.coder import read_path, write_path
-from meshreel.bitstream.mesh.coder import read_mesh, write_mesh
+from meshreel.bitstream.mesh.coder import as_read, read_mesh, write_mesh
 from meshreel.bitstream.reel import header_bytes
 from meshreel.scene.camera import COLUMNS, CameraPath
 from meshreel.scene.reel import EncoderFigures
@@ -43,6 +43,11 @@ def test_any_mesh_keeps_its_triangles_and_settles_in_one_pass(seed):
     again = write_mesh(canonical)
     assert again.data == data
     assert np.array_equal(again.faces, canonical.faces)
+    foreseen = as_read(mesh)
+    assert np.array_equal(foreseen.faces, canonical.faces) and np.array_equal(
+        foreseen.lattice, canonical.lattice
+    )
+    assert (foreseen.step, foreseen.dome_distance) == (canonical.step, canonical.dome_distance)
 
 
 @pytest.mark.parametrize("seed", range(40))

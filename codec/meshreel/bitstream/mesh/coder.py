@@ -6,22 +6,24 @@ of first use. Coding that canonical form again changes nothing.
 
 from collections import defaultdict, deque
 from collections.abc import Hashable
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from hashlib import sha256
 
 import numpy as np
 
 from meshreel.bitstream.entropy import Coder, Decoder, Encoder
 from meshreel.bitstream.limits import MAX_FACES, MAX_VERTICES, MESH_ELEMENTS_PER_BYTE, within, within_real
-from meshreel.bitstream.mesh.front import Front, Gate, corner_angle
+from meshreel.bitstream.mesh.front import Front, Gate
 from meshreel.bitstream.mesh.positions import Positions
-from meshreel.bitstream.mesh.vectors import ZERO, Vector, length, minus, plus
+from meshreel.bitstream.mesh.vectors import ZERO, Vector, corner_between, length, minus, plus
 from meshreel.scene.model import Mesh
 from meshreel.support.arrays import Ints
 from meshreel.support.errors import FormatError
+from meshreel.support.memo import Memo
 
 SEARCH_PER_FACE = 256  # gates looked at, on average, for tips that are named by their nearness
 LONGEST_FAN = 32
+KEPT_MESHES = 16
 NEW = -1  # in place of a vertex's number, while it has none
 
 Face = tuple[int, int, int]
@@ -30,8 +32,15 @@ Face = tuple[int, int, int]
 @dataclass(frozen=True)
 class CodedMesh:
     data: bytes
-    faces: Ints  # (F, 3) as a reader will get them
-    face_order: Ints  # (F,) which given face each of those is
+    mesh: Mesh  # as a reader will get it
+    face_order: Ints  # (F,) which given face each of its faces is
+
+    @property
+    def faces(self) -> Ints:
+        return self.mesh.faces
+
+
+_written = Memo[CodedMesh](KEPT_MESHES)  # rate control sizes one mesh with many textures
 
 
 def write_mesh(mesh: Mesh) -> CodedMesh:
@@ -39,17 +48,20 @@ def write_mesh(mesh: Mesh) -> CodedMesh:
     within("the vertex count", len(mesh.lattice), 0, MAX_VERTICES)
     for index in (mesh.faces.min(), mesh.faces.max()) if len(mesh.faces) else ():
         within("a face's vertex", int(index), 0, len(mesh.lattice) - 1)
-    lattice, faces = (array.astype(np.int64).tobytes() for array in (mesh.lattice, mesh.faces))
-    return _write(lattice, faces, mesh.step, mesh.dome_distance)
+    return _written.get(_digest(mesh), lambda _: _write(mesh))
 
 
-@lru_cache(maxsize=8)  # rate control sizes one mesh with many textures
-def _write(lattice: bytes, faces: bytes, step: float, dome_distance: float) -> CodedMesh:
-    source = _Source(*(np.frombuffer(data, np.int64).reshape(-1, 3) for data in (lattice, faces)))
-    encoder = Encoder()
-    coded = _code_mesh(encoder, source, len(source.faces), len(source.points), step, dome_distance)
+def _digest(mesh: Mesh) -> int:
+    numbers = np.array([mesh.step, mesh.dome_distance, len(mesh.faces)], np.float64)
+    parts = numbers, mesh.lattice.astype(np.int64), mesh.faces.astype(np.int64)
+    return int.from_bytes(sha256(b"".join(part.tobytes() for part in parts)).digest())
+
+
+def _write(mesh: Mesh) -> CodedMesh:
+    source, encoder = _Source(mesh.lattice, mesh.faces), Encoder()
+    coded = _code_mesh(encoder, source, len(source.faces), len(source.points), mesh.step, mesh.dome_distance)
     data = encoder.finish((len(source.faces) + len(source.points)) // MESH_ELEMENTS_PER_BYTE)
-    return CodedMesh(data, coded.faces, np.array(source.face_order, np.intp))
+    return CodedMesh(data, coded, np.array(source.face_order, np.intp))
 
 
 def read_mesh(data: bytes, face_count: int, vertex_count: int) -> Mesh:
@@ -59,7 +71,9 @@ def read_mesh(data: bytes, face_count: int, vertex_count: int) -> Mesh:
 
 def as_read(mesh: Mesh) -> Mesh:
     """Return the canonical form, which an encoder must draw: of two faces at one depth, the first shows."""
-    return read_mesh(write_mesh(mesh).data, len(mesh.faces), len(mesh.lattice))
+    coded = write_mesh(mesh)
+    _written.get(_digest(coded.mesh), lambda _: replace(coded, face_order=np.arange(len(mesh.faces))))
+    return replace(coded.mesh, lattice=coded.mesh.lattice.copy(), faces=coded.faces.copy())
 
 
 def _code_mesh(
@@ -143,6 +157,7 @@ class _Growth:
         self._coder, self._source, self._vertex_count = coder, source, vertex_count
         self._positions = Positions(coder)
         self.points = self._positions.points
+        self._lattice = np.zeros((0, 3), np.int64)  # the points, up to the latest search
         self.faces: list[Face] = []
         self._front = Front(self.points)
         self._search_left = self._seeds = self._pivot = 0
@@ -212,7 +227,7 @@ class _Growth:
             (before.border, after.border, loop),
             min(max(gate.opening // 20, 0), 9),
             min(max(before.opening // 30, 0), 6),
-            corner_angle(gate, after) // 20,
+            corner_between(gate.heading, after.heading) // 20,
             (after.after.border, before.before.border),
             min(6 * chord // (after.after.span + before.span + 1), 8),
         )
@@ -222,13 +237,14 @@ class _Growth:
         self._search_left -= len(self._front.gates)
         if self._search_left < 0:
             return []
-        x, y, z = (total >> 1 for total in plus(self.points[a], self.points[b]))
-
-        def distance(gate: Gate) -> int:
-            point = self.points[gate.end]
-            return (point[0] - x) ** 2 + (point[1] - y) ** 2 + (point[2] - z) ** 2
-
-        return sorted((gate for gate in self._front.gates if gate.end not in excluded), key=distance)
+        gates = [gate for gate in self._front.gates if gate.end not in excluded]
+        middle = [total >> 1 for total in plus(self.points[a], self.points[b])]
+        known = len(self._lattice)
+        if known < len(self.points):
+            self._lattice = np.concatenate([self._lattice, self.points[known:]])
+        offsets = self._lattice[[gate.end for gate in gates]] - middle
+        distances = (offsets * offsets).sum(axis=1, dtype=np.uint64)  # up to 3 * 2**62
+        return [gates[place] for place in distances.argsort(kind="stable").tolist()]
 
     def _old_vertex(self, number: int, joints: list[Gate], rank: int | None) -> tuple[int, Gate | None]:
         """Code a vertex as the end of one of the joints, or else by its number."""

@@ -5,14 +5,14 @@ front stays round, so it seldom runs into itself.
 """
 
 import heapq
-from collections import Counter
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 from meshreel.bitstream.mesh.vectors import (
     HALF_TURN,
     ZERO,
     Vector,
-    angle_between,
+    corner_between,
     cross,
     direction,
     length,
@@ -46,7 +46,7 @@ class Front:
         self.gates: dict[Gate, None] = {}  # those on the front, oldest first
         self._queue: list[tuple[int, int, Gate]] = []
         self._tickets = 0
-        self._filled: Counter[int] = Counter()  # how much of the turn around each vertex has faces
+        self._filled: dict[int, int] = defaultdict(int)  # how much of the turn around each vertex has faces
 
     def next_gate(self) -> Gate | None:
         """Take the open gate with the tightest corner; of equals, the one queued first."""
@@ -67,7 +67,7 @@ class Front:
 
     def advance(self, gate: Gate, tip: int, joint: Gate | None) -> None:
         """Add the face beyond a gate. `joint` is another that ends at the tip: loops split or merge there."""
-        _, left, right = self._gates_around(gate.start, gate.end, tip)
+        left, right = self._gates_around(gate.start, gate.end, tip)
         _link(gate.before, left)
         _link(right, gate.after)
         _link(left, right)
@@ -82,14 +82,16 @@ class Front:
         for touched in dict.fromkeys(changed):
             self._enqueue(touched)
 
-    def _gates_around(self, a: int, b: int, c: int) -> list[Gate]:
-        """Count a face at its corners, and return the gates that its three edges would be."""
-        points = self._points
-        normal = direction(cross(minus(points[b], points[a]), minus(points[c], points[a])))
-        gates = [self._gate(*corners, normal) for corners in ((b, a, c), (a, c, b), (c, b, a))]
-        for index, gate in enumerate(gates):
-            self._filled[gate.start] += corner_angle(gates[index - 1], gate) + FACE_ANGLE
-        return gates
+    def _gates_around(self, a: int, b: int, c: int) -> tuple[Gate, Gate]:
+        """Count a face at its corners, and return the gates from `a` to `c` and from `c` to `b`."""
+        points, filled = self._points, self._filled
+        base = minus(points[a], points[b])
+        normal, back = direction(cross(minus(points[c], points[a]), base)), direction(base)
+        left, right = self._gate(a, c, b, normal), self._gate(c, b, a, normal)
+        filled[a] += corner_between(back, left.heading) + FACE_ANGLE
+        filled[c] += corner_between(left.heading, right.heading) + FACE_ANGLE
+        filled[b] += corner_between(right.heading, back) + FACE_ANGLE
+        return left, right
 
     def _gate(self, start: int, end: int, behind: int, normal: Vector) -> Gate:
         edge = minus(self._points[end], self._points[start])
@@ -109,14 +111,12 @@ class Front:
     def _enqueue(self, gate: Gate) -> None:
         if gate in self.gates and not gate.border:
             # The angle in space misleads at a fold, and the angle left over misleads at a peak or a saddle.
-            gate.opening = (corner_angle(gate, gate.after) + FULL_CORNER - self._filled[gate.end]) >> 1
+            gate.opening = (
+                corner_between(gate.heading, gate.after.heading) + FULL_CORNER - self._filled[gate.end]
+            ) >> 1
             self._tickets += 1
             gate.ticket = self._tickets
             heapq.heappush(self._queue, (gate.opening, gate.ticket, gate))
-
-
-def corner_angle(first: Gate, second: Gate) -> int:
-    return HALF_TURN - angle_between(first.heading, second.heading)
 
 
 def _link(first: Gate, second: Gate) -> None:

@@ -115,18 +115,18 @@ class Positions:
 
 def _covariance(guides: list[Vector], step: int) -> tuple[list[list[int]], int]:
     """Return the tip's covariance in 256ths, in a unit of length 2**(bits - GUIDE_BITS), and `bits`."""
-    bits = max(step, *map(abs, chain(*guides))).bit_length()
+    bits = max(step, max(map(abs, chain(*guides)))).bit_length()
     xx = yy = zz = STEP_SHARE * (step << GUIDE_BITS >> bits) ** 2
     xy = xz = yz = 0
-    for share, guide in zip(COVARIANCE_SHARES, guides, strict=True):
-        x, y, z = (part << GUIDE_BITS >> bits for part in guide)
+    for share, (right, down, ahead) in zip(COVARIANCE_SHARES, guides, strict=True):
+        x, y, z = right << GUIDE_BITS >> bits, down << GUIDE_BITS >> bits, ahead << GUIDE_BITS >> bits
         xx, yy, zz = xx + share * x * x, yy + share * y * y, zz + share * z * z
         xy, xz, yz = xy + share * x * y, xz + share * x * z, yz + share * y * z
     return [[xx, xy, xz], [xy, yy, yz], [xz, yz, zz]], bits
 
 
 def _close(difference: int) -> int:
-    return min(max(difference, -2), 1)
+    return 1 if difference > 1 else -2 if difference < -2 else difference
 
 
 def _level(point: Vector) -> int:
