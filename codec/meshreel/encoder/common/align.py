@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
+from typing import TypeVar
 
 import numpy as np
 
@@ -10,8 +12,10 @@ from meshreel.render.postprocess import BLUR_REACH, postprocess
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, Cameras, WarpGain, moved
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_kernel, inner_kernel
 from meshreel.support.threads import parallel_map
+
+Target = TypeVar("Target")
 
 PIVOT_DEPTH = 1.0  # the reconstruction puts the scene this far away
 SAMPLED_PIXELS = 12_000
@@ -58,16 +62,24 @@ def fit_frame(renderer: GeometryRenderer, camera: Camera, frame: int, target: Pi
     drawn = postprocess(plain, camera.warp_gain)
     focal = camera.focal * (1 + camera.warp_gain[WarpGain.ZOOM])
     stride = max(int((target.y.size / SAMPLED_PIXELS) ** 0.5), 1)
-    rows = _jacobian(plain.y, drawn.y, target.y, raster.inverse_depth, focal, stride, frame)
-    errors = rows[:, COLUMNS]
-    spread = OUTLIER_SPREADS * (np.sqrt(np.mean(errors**2)) if len(rows) else 0) + 1
-    rows *= (1 / np.sqrt(1 + (errors / spread) ** 2))[:, None]
-    normal = rows.T @ rows * (target.y.size / max(len(rows), 1))
+    rows = np.zeros(
+        ((len(target.y) // stride + 1) * (target.size.width // stride + 1), COLUMNS + 1), np.float32
+    )
+    count = _fill_rows(plain.y, drawn.y, target.y, raster.inverse_depth, focal, stride, int(frame), rows)
+    normal = normal_equations(rows[:count], target.y.size / max(count, 1), OUTLIER_SPREADS)
     for term, want, have in ((WarpGain.OFFSET_U, target.u, drawn.u), (WarpGain.OFFSET_V, target.v, drawn.v)):
         column = POSE_COLUMNS + term
         normal[column, column] = want.size
         normal[column, COLUMNS] = int(want.sum(dtype=np.int64)) - int(have.sum(dtype=np.int64))
     return FrameFit(camera, normal[:COLUMNS, :COLUMNS], normal[:COLUMNS, COLUMNS])
+
+
+def normal_equations(rows: Floats, pixels_a_row: float, outlier_spreads: float) -> Floats:
+    """Return the products of rows that end in their errors, in which outliers count for less."""
+    errors = rows[:, COLUMNS].copy()
+    spread = outlier_spreads * float(errors @ errors / max(len(rows), 1)) ** 0.5 + 1
+    rows *= (1 / np.sqrt(1 + (errors / spread) ** 2))[:, None]
+    return (rows.T @ rows).astype(float) * pixels_a_row
 
 
 def aligned(
@@ -76,16 +88,26 @@ def aligned(
     read: Callable[[int], Picture],
     free: Floats,
     stiffness: float,
-    steps: int = 1,
 ) -> Cameras:
     """Return the geometry's cameras with those of `frames` moved to match their pictures."""
-    cameras = renderer.geometry.cameras
+    return aligned_by(partial(fit_frame, renderer), renderer.geometry.cameras, frames, read, free, stiffness)
+
+
+def aligned_by(
+    fit: Callable[[Camera, int, Target], FrameFit],
+    cameras: Cameras,
+    frames: Iterable[int],
+    read: Callable[[int], Target],
+    free: Floats,
+    stiffness: float,
+    steps: int = 1,
+) -> Cameras:
     resting = np.median(cameras.warp_gain, axis=0)
 
     def align(frame: int) -> tuple[int, Camera]:
         camera, target = cameras[frame], read(frame)
         for _ in range(steps):
-            camera = fit_frame(renderer, camera, frame, target).best(free, resting, stiffness)
+            camera = fit(camera, frame, target).best(free, resting, stiffness)
         return frame, camera
 
     poses, warp_gain = cameras.camera_from_world.copy(), cameras.warp_gain.copy()
@@ -94,8 +116,42 @@ def aligned(
     return Cameras(poses, cameras.focal, warp_gain)
 
 
+@inner_kernel
+def fill_row(
+    rows: Floats,
+    row: int,
+    x: float,
+    y: float,
+    inverse_z: float,
+    focal: float,
+    luma: float,
+    by_x: float,
+    by_y: float,
+) -> None:
+    """Say how pose, warp and gain change a pixel's luma, given its place and its slopes in screen units."""
+    rows[row, _GAIN], rows[row, _OFFSET_Y] = luma - 128, 1
+    rows[row, _RAMP_X], rows[row, _RAMP_X + 1] = luma * x, luma * y
+    if not 0 < inverse_z < np.inf:
+        return
+    gx, gy = -by_x, -by_y  # moving the content one way darkens a pixel by the slope that way
+    outward = gx * x + gy * y
+    ax, ay, az = gx * focal * inverse_z, gy * focal * inverse_z, -outward * inverse_z
+    depth = 1 / inverse_z
+    px, py, pz = x * depth / focal, y * depth / focal, depth - PIVOT_DEPTH
+    rows[row, 0], rows[row, 1], rows[row, 2] = py * az - pz * ay, pz * ax - px * az, px * ay - py * ax
+    rows[row, 3], rows[row, 4], rows[row, 5] = ax, ay, az
+    rows[row, 6], rows[row, 7], rows[row, 8], rows[row, 9] = (
+        outward,
+        gy * y,
+        gx * y,
+        outward * (x * x + y * y),
+    )
+    rows[row, 10], rows[row, 11], rows[row, 12] = gx * x * x, gx * x * y, gx * y * y
+    rows[row, 13], rows[row, 14], rows[row, 15] = gy * x * x, gy * x * y, gy * y * y
+
+
 @fast_kernel
-def _jacobian(
+def _fill_rows(
     plain: Samples,
     drawn: Samples,
     target: Samples,
@@ -103,34 +159,22 @@ def _jacobian(
     focal: float,
     stride: int,
     phase: int,
-) -> Floats:
-    """Return a row for each sampled pixel: how each column changes its luma, then its error."""
+    rows: Floats,
+) -> int:
+    """Give each sampled pixel a row: how each column changes its luma, then its error. Return their count."""
     height, width = target.shape
-    half = max(width, height) / 2
-    rows = np.zeros(((height // stride + 1) * (width // stride + 1), COLUMNS + 1))
-    count = 0
+    half, count = max(width, height) / 2, 0
     for j in range(BLUR_REACH + phase % stride, height - BLUR_REACH, stride):
         for i in range(BLUR_REACH + (phase + j // stride) % stride, width - BLUR_REACH, stride):
-            row, inverse_z = rows[count], inverse_depth[j, i]
-            x, y = (i - (width - 1) / 2) / half, (j - (height - 1) / 2) / half
-            if 0 < inverse_z < np.inf:
-                # Moving the content one way darkens a pixel by the gradient that way.
-                gx = (float(drawn[j, i - 1]) - float(drawn[j, i + 1])) * half / 2
-                gy = (float(drawn[j - 1, i]) - float(drawn[j + 1, i])) * half / 2
-                outward = gx * x + gy * y
-                ax, ay, az = gx * focal * inverse_z, gy * focal * inverse_z, -outward * inverse_z
-                px, py, pz = x / (focal * inverse_z), y / (focal * inverse_z), 1 / inverse_z - PIVOT_DEPTH
-                row[0], row[1], row[2] = py * az - pz * ay, pz * ax - px * az, px * ay - py * ax
-                row[3], row[4], row[5] = ax, ay, az
-                row[6], row[7], row[8], row[9] = outward, gy * y, gx * y, outward * (x * x + y * y)
-                row[10], row[11], row[12] = gx * x * x, gx * x * y, gx * y * y
-                row[13], row[14], row[15] = gy * x * x, gy * x * y, gy * y * y
-            luma = float(plain[j, i])
-            row[_GAIN], row[_RAMP_X], row[_RAMP_X + 1], row[_OFFSET_Y] = luma - 128, luma * x, luma * y, 1
+            x, y, luma = (i - (width - 1) / 2) / half, (j - (height - 1) / 2) / half, float(plain[j, i])
+            by_x = (float(drawn[j, i + 1]) - float(drawn[j, i - 1])) * half / 2
+            by_y = (float(drawn[j + 1, i]) - float(drawn[j - 1, i])) * half / 2
+            fill_row(rows, count, x, y, float(inverse_depth[j, i]), focal, luma, by_x, by_y)
+            row = rows[count]
             for k in (-1, 1):
                 row[_BLUR_X] += (float(plain[j, i + 2 * k]) + 2.0 * plain[j, i + k] - 3 * luma) / 12
                 row[_BLUR_X + 1] += (float(plain[j + 2 * k, i]) + 2.0 * plain[j + k, i] - 3 * luma) / 12
                 row[_BLUR_X + 2] += (float(plain[j + k, i + k]) - float(plain[j + k, i - k])) / 4
             row[COLUMNS] = float(target[j, i]) - float(drawn[j, i])
             count += 1
-    return rows[:count]
+    return count

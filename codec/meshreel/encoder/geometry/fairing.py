@@ -5,11 +5,10 @@ more.
 """
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import cg
 from scipy.spatial import KDTree
 
-from meshreel.encoder.common.surface import face_neighbours, half_edges, unit
+from meshreel.encoder.common.springs import Springs, balanced_moves
+from meshreel.encoder.common.surface import face_neighbours, half_edges
 from meshreel.scene.camera import Cameras
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
@@ -39,26 +38,19 @@ def faired(
     """Moving vertex v by d costs d' stiffness[v] d. A crease costs `price` a radian and a pixel."""
     prices = price * scales
     hinges, count = _hinges(surface.faces), len(surface.vertices)
-    data = sparse.bsr_array((stiffness, np.arange(count), np.arange(count + 1))).tocsr()
-    columns = (3 * hinges[:, :, None] + np.arange(3)).ravel()
     start, end = half_edges(surface.faces).T
     edge_lengths = np.linalg.norm(surface.vertices[start] - surface.vertices[end], axis=1)
     spacing = np.exp(
         np.bincount(start, np.log(edge_lengths + 1e-12), count) / np.bincount(start, minlength=count)
     )
-    vertices = surface.vertices.copy()
+    damped = stiffness + (STEP_DAMPING * prices / spacing / SOFT_ANGLE)[:, None, None] * np.eye(3)
+    hinge_prices, vertices = (prices[hinges[:, 0]] + prices[hinges[:, 1]]) / 2, surface.vertices.copy()
     for _ in range(steps if len(hinges) else 0):
-        angles, lengths, gradients = _bends(vertices[hinges])
-        bending = sparse.csr_array(
-            (gradients.ravel(), columns, 12 * np.arange(len(hinges) + 1)), (len(hinges), 3 * count)
-        )
-        weights = prices[hinges[:, :2]].mean(axis=1) * lengths / (2 * np.hypot(angles, SOFT_ANGLE))
-        damping = sparse.diags_array(np.repeat(STEP_DAMPING * prices / spacing / SOFT_ANGLE, 3))
-        system = (data + damping + bending.T @ sparse.diags_array(weights) @ bending).tocsr()
-        pull = data @ (surface.vertices - vertices).ravel() - bending.T @ (weights * angles)
-        moves = cg(system, pull, rtol=1e-3, maxiter=30, M=sparse.diags_array(1 / system.diagonal()))[
-            0
-        ].reshape(-1, 3)
+        angles, lengths, gradients = _bends(vertices.T[:, hinges.T])
+        firmness = np.sqrt(hinge_prices * lengths / (2 * np.hypot(angles, SOFT_ANGLE)))
+        springs = Springs.of(hinges, (gradients * firmness).T)
+        pull = np.einsum("vij,vj->vi", stiffness, surface.vertices - vertices)
+        moves = balanced_moves(damped, springs, firmness * angles, pull, 1e-3, 30)
         moves /= np.maximum(
             np.linalg.norm(moves, axis=1) / np.minimum(LONGEST_MOVE * spacing, longest_px / scales), 1
         )[:, None]
@@ -78,18 +70,22 @@ def _hinges(faces: Ints) -> Ints:
 
 
 def _bends(corners: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return each hinge's angle, which is positive in a valley, its length, and the angle's gradient."""
-    start, end, left, right = corners.transpose(1, 0, 2)
-    edge = end - start
-    lengths = np.maximum(np.linalg.norm(edge, axis=1), 1e-12)
-    areas = np.stack([np.cross(edge, left - start), np.cross(right - start, edge)], axis=1)
-    normals = unit(areas)
-    sines = np.einsum("ni,ni->n", np.cross(normals[:, 1], normals[:, 0]), edge) / lengths
-    angles = np.arctan2(sines, np.einsum("ni,ni->n", normals[:, 0], normals[:, 1]))
-    heights = np.maximum(np.linalg.norm(areas, axis=2) / lengths[:, None], 0.02 * lengths[:, None])
-    at_tips = normals / heights[:, :, None]
-    along = (np.einsum("nki,ni->nk", corners[:, 2:] - start[:, None], edge) / lengths[:, None] ** 2)[
-        :, :, None
-    ]
-    at_ends = np.stack([-((1 - along) * at_tips).sum(axis=1), -(along * at_tips).sum(axis=1)], axis=1)
-    return angles, lengths, np.concatenate([at_ends, at_tips], axis=1)
+    """Return each hinge's angle, which is positive in a valley, its length, and the angle's gradient.
+
+    `corners` and the gradient are (3 axes, 4 corners, hinges), so that NumPy works along long rows.
+    """
+    corners = np.ascontiguousarray(corners)
+    edge, arms = corners[:, 1:2] - corners[:, :1], corners[:, 2:] - corners[:, :1]
+    lengths = np.maximum(np.sqrt(np.square(edge[:, 0]).sum(axis=0)), 1e-12)
+    areas = _cross(edge, arms) * [[1], [-1]]
+    sizes = np.sqrt(np.square(areas).sum(axis=0))
+    normals = areas / np.maximum(sizes, 1e-300)
+    sines = (_cross(normals[:, 1], normals[:, 0]) * edge[:, 0]).sum(axis=0) / lengths
+    angles = np.arctan2(sines, (normals[:, 0] * normals[:, 1]).sum(axis=0))
+    at_tips = normals / np.maximum(sizes / lengths, 0.02 * lengths)
+    at_end = -((arms * edge).sum(axis=0) / lengths**2 * at_tips).sum(axis=1, keepdims=True)
+    return angles, lengths, np.hstack([-at_tips.sum(axis=1, keepdims=True) - at_end, at_end, at_tips])
+
+
+def _cross(a: Floats, b: Floats) -> Floats:
+    return np.stack([a[i] * b[j] - a[j] * b[i] for i, j in ((1, 2), (2, 0), (0, 1))])

@@ -6,14 +6,16 @@ from a toy to the horizon, and the surface is a manifold that encloses them.
 """
 
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from scipy.spatial import ConvexHull, Delaunay
 
+from meshreel.encoder.common.delaunay import Tetrahedralization
 from meshreel.encoder.common.surface import face_normals, unit, without_crumbs
 from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap
 from meshreel.scene.model import Surface
-from meshreel.support.arrays import Floats, Ints
+from meshreel.support.arrays import Floats, Ints, Mask
 from meshreel.support.compiled import fast_kernel
 from meshreel.support.threads import parallel_map
 
@@ -92,8 +94,12 @@ def fuse(
     distances[: len(shell)] = 1 if on_stage else -1
     distances[len(shell) : len(shell) + len(cameras)] = 1
     points = space.inward(points)
-    points, distances = _with_missed_points(points, distances, field, space)
-    edges, faces = _cut_tetrahedra(points, distances < 0)
+    cells = Tetrahedralization(2 * space.radius)
+    cells.add(points)
+    missed, values = _missed_points(points, cells.tetrahedra, distances < 0, field, space)
+    cells.add(missed)
+    points, distances = np.concatenate([points, missed]), np.concatenate([distances, values])
+    edges, faces = _cut_tetrahedra(cells.tetrahedra, distances < 0)
     vertices = space.outward(_crossings(points[edges], distances[edges], field, space))
     surface = without_crumbs(Surface(vertices, faces))
     areas = np.linalg.norm(face_normals(surface), axis=1) / 2
@@ -137,20 +143,21 @@ def _box_around(points: Floats) -> Floats:
     return np.stack([low, high]) + 0.15 * (high - low) * [[-1], [1]]
 
 
-def _with_missed_points(
-    points: Floats, distances: Floats, field: "_Field", space: _Contraction
+def _missed_points(
+    points: Floats, tetrahedra: Ints, solid: Mask, field: "_Field", space: _Contraction
 ) -> tuple[Floats, Floats]:
-    """Add the middles of solid edges that pass through open space, as between a vase and the wall behind."""
-    tetrahedra = Delaunay(points).simplices.astype(np.int64)
-    pairs = np.sort(tetrahedra[:, [0, 0, 0, 1, 1, 2, 1, 2, 3, 2, 3, 3]].reshape(-1, 2, 6), axis=1)
-    solid = (distances < 0)[pairs].all(axis=1)
-    first, second = np.divmod(np.unique((pairs[:, 0] * len(points) + pairs[:, 1])[solid]), len(points))
+    """Return the middles of solid edges that cross open space, as between a vase and the wall behind."""
+    keys = []
+    for a, b in combinations(np.ascontiguousarray(tetrahedra.T), 2):
+        keys.append((np.minimum(a, b) * len(points) + np.maximum(a, b))[solid[a] & solid[b]])
+    edges = np.sort(np.concatenate(keys))
+    first, second = np.divmod(edges[np.diff(edges, prepend=-1) > 0], len(points))
     share = np.random.default_rng(0).uniform(0.4, 0.6, (len(first), 1))
     middles = points[first] + share * (points[second] - points[first])
     middles += np.random.default_rng(1).normal(size=middles.shape) * 1e-7  # three in a line upset Delaunay
     values = field(space.outward(middles))[0]
     missed = values > CLEARLY_OPEN
-    return np.concatenate([points, middles[missed]]), np.concatenate([distances, values[missed]])
+    return middles[missed], values[missed]
 
 
 def _thinned(points: Floats, footprints: Floats, count: int) -> Ints:
@@ -214,20 +221,20 @@ def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats) -> F
     return result
 
 
-def _cut_tetrahedra(points: Floats, solid: Floats) -> tuple[Ints, Ints]:
+def _cut_tetrahedra(tetrahedra: Ints, solid: Mask) -> tuple[Ints, Ints]:
     """Return the (solid, open) edges that the surface crosses, and its faces as triples of those."""
-    tetrahedra = Delaunay(points).simplices.astype(np.int64)
-    counts = solid[tetrahedra].sum(axis=1)
+    counts = sum(solid[corner].view(np.uint8) for corner in tetrahedra.T)
     triangles = []
     for count, cuts in CUTS.items():
         cut = tetrahedra[counts == count]
-        cut = np.take_along_axis(cut, np.argsort(~solid[cut], axis=1, kind="stable"), axis=1)
-        mirrored = np.linalg.det(points[cut[:, 1:]] - points[cut[:, :1]]) < 0
+        order = np.argsort(~solid[cut], axis=1, kind="stable")
+        cut = np.take_along_axis(cut, order, axis=1)
+        mirrored = np.logical_xor.reduce([a > b for a, b in combinations(order.T, 2)])
         for pairs in cuts:
-            keys = np.stack([cut[:, a] * len(points) + cut[:, b] for a, b in pairs], axis=1)
+            keys = np.stack([cut[:, a] * len(solid) + cut[:, b] for a, b in pairs], axis=1)
             triangles.append(np.where(mirrored[:, None], keys[:, ::-1], keys))
     edges, faces = np.unique(np.concatenate(triangles), return_inverse=True)
-    return np.stack(np.divmod(edges, len(points)), axis=1), faces.reshape(-1, 3).astype(np.int32)
+    return np.stack(np.divmod(edges, len(solid)), axis=1), faces.reshape(-1, 3).astype(np.int32)
 
 
 def _crossings(ends: Floats, distances: Floats, field: _Field, space: _Contraction) -> Floats:

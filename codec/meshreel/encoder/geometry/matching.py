@@ -5,11 +5,13 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from meshreel.render.simd import SIMD_WIDTH, Simd, gather, load, store, to_int, where, whole_vectors
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import inner_kernel, kernel
+from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
 
 CHANNEL_WEIGHTS = np.array([[0.5, 1.0, 1.0, 1.0]])  # Y, U, V and fine detail
 WORST_COST = 40
+ENLARGEMENT = 3  # of a partner, whose nearest sample then does for an interpolated one
 SLANT_PENALTY, JUMP_PENALTY = 10, 140
 
 
@@ -24,7 +26,7 @@ class Features(NamedTuple):
         """Add a channel of fine detail, which exposure changes leave alone."""
         luma = np.ascontiguousarray(image[..., 0])
         detail = cv2.addWeighted(luma, 2, cv2.GaussianBlur(luma, (0, 0), 2), -2, 128)
-        return Features(pixels_from_world, np.dstack([image, detail]))
+        return Features(pixels_from_world, cv2.merge([*cv2.split(image), detail]))
 
 
 def mismatch(one: Samples, other: Samples) -> Samples:
@@ -36,27 +38,61 @@ def swept_costs(view: Features, sides: list[list[Features]], inverse_depths: Flo
     """Return (H, W, planes) costs, given one or two partners from each side that has any."""
     costs = [_side_costs(view, side, inverse_depths) for side in sides if side]
     # A point hidden on one side is usually in view on the other.
-    best, worst = np.minimum(costs[0], costs[-1]), np.maximum(costs[0], costs[-1])
-    best += np.minimum(worst - best, WORST_COST // 2) >> 1
-    return np.ascontiguousarray(np.moveaxis(best, 0, 2))
+    best, excess = cv2.min(costs[0], costs[-1]), cv2.absdiff(costs[0], costs[-1])
+    cv2.threshold(excess, WORST_COST // 2, 0, cv2.THRESH_TRUNC, excess)
+    cv2.addWeighted(best, 1, excess, 0.5, -0.25, best)
+    return np.ascontiguousarray(best.reshape(*view.samples.shape[:2], -1)[..., : len(inverse_depths)])
 
 
 def _side_costs(view: Features, partners: list[Features], inverse_depths: Floats) -> Samples:
-    """Return (planes, H, W) costs, summed as over two partners."""
-    height, width = view.samples.shape[:2]
-    costs = np.zeros((len(inverse_depths), height, width), np.uint8)
+    """Return (H, W * planes) costs, summed as over two partners. The planes fill whole SIMD vectors."""
+    inverse_depths = np.resize(inverse_depths, whole_vectors(len(inverse_depths)))
+    costs = np.zeros((*view.samples.shape[:2], len(inverse_depths)), np.uint8)
     rays_from_pixels = np.linalg.inv(view.pixels_from_world[:, :3])
     centre = np.append(-rays_from_pixels @ view.pixels_from_world[:, 3], 1)
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+    # To the enlarged picture, and half a sample further, since positions are rounded down.
+    enlarge = np.array([[ENLARGEMENT, 0, ENLARGEMENT / 2], [0, ENLARGEMENT, ENLARGEMENT / 2], [0, 0, 1]])
     for matrix, samples in partners:
-        at_infinity, epipole = matrix[:, :3] @ rays_from_pixels, matrix @ centre
-        for cost, inverse_depth in zip(costs, inverse_depths, strict=True):
-            homography = at_infinity + np.outer(epipole * inverse_depth, [0, 0, 1])
-            warped = cv2.warpPerspective(
-                samples, homography, (width, height), None, flags, cv2.BORDER_REPLICATE
-            )
-            cv2.add(cost, mismatch(warped, view.samples), cost)
-    return np.stack([cv2.blur(cost, (3, 3)) for cost in costs]) * np.uint8(2 // len(partners))
+        at_infinity = (enlarge @ matrix[:, :3] @ rays_from_pixels).astype(np.float32)
+        shifts = np.outer(enlarge @ matrix @ centre, inverse_depths).astype(np.float32)
+        enlarged = cv2.resize(samples, None, None, ENLARGEMENT, ENLARGEMENT)
+        _add_mismatches(view.samples, enlarged, at_infinity, shifts, 2 // len(partners), costs)
+    return cv2.blur(costs, (3, 3)).reshape(len(costs), -1)
+
+
+@kernel
+def _add_mismatches(
+    own: Samples, other: Samples, at_infinity: Floats, shifts: Floats, weight: int, costs: Samples
+) -> None:
+    """Add `mismatch` for each pixel and plane. A plane adds its column of `shifts` to a position."""
+    height, width, planes = costs.shape
+    for y in range(height):
+        for x in range(width):
+            u = at_infinity[0, 0] * x + at_infinity[0, 1] * y + at_infinity[0, 2]
+            v = at_infinity[1, 0] * x + at_infinity[1, 1] * y + at_infinity[1, 2]
+            w = at_infinity[2, 0] * x + at_infinity[2, 1] * y + at_infinity[2, 2]
+            luma, blue, red, detail = own[y, x, 0], own[y, x, 1], own[y, x, 2], own[y, x, 3]
+            for plane in range(0, planes, SIMD_WIDTH):
+                scale = 1 / (load(shifts, 2 * planes + plane) + w)
+                column = _within((load(shifts, plane) + u) * scale, other.shape[1])
+                row = _within((load(shifts, planes + plane) + v) * scale, other.shape[0])
+                theirs = gather(other, (row * other.shape[1] + column) << 2)
+                cost = (_apart(theirs, luma) >> 1) + _apart(theirs >> 8, blue)
+                cost = cost + _apart(theirs >> 16, red) + _apart(theirs >> 24, detail)
+                at = (y * width + x) * planes + plane
+                store(costs, at, load(costs, at) + where(cost < WORST_COST, cost, WORST_COST) * weight)
+
+
+@simd_kernel
+def _within(place: Simd, length: int) -> Simd:
+    place = where(place > 0, place, 0)  # which catches NaN too
+    return to_int(where(place < length - 1, place, length - 1))
+
+
+@simd_kernel
+def _apart(lowest_bytes: Simd, sample: int) -> Simd:
+    difference = (lowest_bytes & 255) - sample
+    return where(difference < 0, 0 - difference, difference)
 
 
 @kernel

@@ -45,14 +45,15 @@ class Mesher:
         rd_lambda *= self.preset.mesh_lambda
         weight = max(len(self.footage) * ratio**2 / (1 + ratio) * MESH_WEIGHT, 1e-9)
         surface, stiffness = shape.surface, shape.stiffness
+        views = self._views() if polish_steps else None
         for worth in (0.25, 1.0) if polish_steps else (1.0,):
             price = worth * VERTEX_BITS * rd_lambda / weight
             stiffness = stiffness + price * self._enclosing_stiffness(surface)
             surface, stiffness = decimate(surface, stiffness, self.preset.vertices, price)
             surface, kept = with_faces(surface, ~self._intruding(surface))
             stiffness = stiffness[kept]
-            if polish_steps:
-                surface, stiffness = self._polished(surface, polish_steps)
+            if views:
+                surface, stiffness = self._polished(views, surface, polish_steps)
             crease_price = min(max(CREASE_WORTH * price, self.preset.crease_price), DEAREST_CREASE)
             surface = faired(
                 surface, stiffness, pixel_scales(surface, shape.cameras, self.footage.size), crease_price
@@ -75,10 +76,12 @@ class Mesher:
         flat.vertices[subject] = surface.vertices[subject]
         return flat
 
-    def _polished(self, surface: Surface, steps: int) -> tuple[Surface, Floats]:
-        shape, size = self.shape, reduced_size(self.footage.size, self.preset.refine_pixels[-1])
-        views = ReferenceViews.of(self.footage, shape.reference_frames, shape.borders, size)
-        samples = self.preset.refine_samples // 2
+    def _views(self) -> ReferenceViews:
+        size = reduced_size(self.footage.size, self.preset.refine_pixels[-1])
+        return ReferenceViews.of(self.footage, self.shape.reference_frames, self.shape.borders, size)
+
+    def _polished(self, views: ReferenceViews, surface: Surface, steps: int) -> tuple[Surface, Floats]:
+        shape, samples = self.shape, self.preset.refine_samples // 2
         for step in range(steps):
             sums = measure_agreement(views, surface, shape.cameras, shape.gap, samples, step)
             surface = moved_vertices(surface, sums)

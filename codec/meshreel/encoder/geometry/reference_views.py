@@ -9,9 +9,11 @@ from meshreel.scene.camera import Camera, Cameras, WarpGain
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
+from meshreel.support.memo import Memo
 
 FEWEST_REFERENCE_VIEWS = 12
 REFERENCE_TRAVEL = 0.11  # about six degrees of orbit
+KEPT_PIXELS = 12_000_000  # of reduced pictures, which several stages read
 PAN_TRAVEL = 0.3  # what moving the picture by half its length counts as
 
 
@@ -50,8 +52,14 @@ def reduced_size(size: Size, pixels: int) -> Size:
 
 
 def resized(plane: Samples, size: Size) -> Samples:
-    shrinking = size.width < plane.shape[1]
-    return cv2.resize(plane, size, interpolation=cv2.INTER_AREA if shrinking else cv2.INTER_LINEAR)
+    """Average areas, near enough. OpenCV is quick at that only for halving, so the rest is interpolated."""
+    while plane.shape[1] >= 4 * size.width and not (plane.shape[0] % 2 or plane.shape[1] % 2):
+        plane = cv2.resize(plane, None, None, 0.5, 0.5, cv2.INTER_AREA)
+    if plane.shape[1] >= 4 * size.width:
+        return cv2.resize(plane, size, interpolation=cv2.INTER_AREA)
+    if plane.shape[1] > size.width:
+        plane = cv2.resize(plane, (2 * size.width, 2 * size.height))
+    return cv2.resize(plane, size)
 
 
 def interleaved(picture: Picture, size: Size) -> Samples:
@@ -81,14 +89,17 @@ class PinholeViews:
         self.inside: Mask = np.zeros(size[::-1], bool)
         self.inside[top : size.height - bottom, left : size.width - right] = True
         scale_x, scale_y, centre_x, centre_y = pixels_from_screen(footage.size, size)
-        self._pixels = np.dstack(np.meshgrid(*map(np.arange, size))).astype(np.float32)
-        outward = self._pixels - [centre_x, centre_y]
-        radii_squared = np.square(outward / [scale_x, scale_y]).sum(axis=2, keepdims=True)
-        self._radial_shifts = (outward * radii_squared).astype(np.float32)
+        self._pixels = np.indices(size[::-1], np.float32)[::-1]
+        outward = self._pixels - np.array([centre_x, centre_y], np.float32)[:, None, None]
+        radii_squared = np.square(outward[0] / float(scale_x)) + np.square(outward[1] / float(scale_y))
+        self._radial_shifts = outward * radii_squared
+        self._images = Memo[Samples](KEPT_PIXELS // (size.width * size.height) + 1)
 
     def image(self, frame: int) -> Samples:
-        """Return (H, W, 3) Y, U and V."""
-        return self._undistorted(interleaved(self.footage[frame], self.size), frame)
+        """Return (H, W, 3) Y, U and V, which the caller must not change."""
+        return self._images.get(
+            int(frame), lambda _: self._undistorted(interleaved(self.footage[frame], self.size), frame)
+        )
 
     def alpha(self, frame: int) -> Samples | None:
         plane = self.footage.alpha(frame)
@@ -98,7 +109,5 @@ class PinholeViews:
         radial = float(self.cameras.warp_gain[frame, WarpGain.RADIAL])
         if not radial:
             return image
-        sources = self._pixels + radial * self._radial_shifts
-        return cv2.remap(
-            image, sources[..., 0], sources[..., 1], cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE
-        )
+        x, y = (cv2.scaleAdd(self._radial_shifts[axis], radial, self._pixels[axis]) for axis in (0, 1))
+        return cv2.remap(image, x, y, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)

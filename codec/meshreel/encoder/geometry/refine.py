@@ -1,26 +1,23 @@
 """Moving vertices and cameras until the reference views agree with each other through the mesh."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, reduce
 
 import cv2
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import cg
 
-from meshreel.encoder.common.align import GEOMETRIC, aligned
+from meshreel.encoder.common.align import GEOMETRIC
 from meshreel.encoder.common.footage import Footage
+from meshreel.encoder.common.springs import Springs, balanced_moves
 from meshreel.encoder.common.surface import face_neighbours, face_normals, half_edges, sum_by, unit
-from meshreel.encoder.geometry.agreement import Equations, Pair, add_interiors, add_silhouettes
+from meshreel.encoder.common.view_align import ViewAligner
+from meshreel.encoder.geometry.agreement import Equations, Faces, View, add_pair, places_of
 from meshreel.encoder.geometry.decimate import ROUNDNESS, plane_stiffness
 from meshreel.encoder.geometry.reference_views import interleaved, pinhole, resized, travel
 from meshreel.encoder.presets import Preset
-from meshreel.render.cpu import GeometryRenderer
-from meshreel.render.locate import face_homographies
-from meshreel.render.mapping import ShotGeometry
-from meshreel.render.raster import rasterize_mesh
+from meshreel.render.raster import behind_borders, rasterize, vertex_pixels
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Cameras, WarpGain
-from meshreel.scene.model import Surface, ViewMapping
+from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
@@ -28,7 +25,6 @@ from meshreel.support.threads import parallel_map
 
 DEPTH_TOLERANCE = 0.04  # in screen units of depth, so that it suits any lens
 SHADING_REMOVED, DETAIL_PX = 0.7, 5
-GRAZING_COSINE = 0.15
 LONGEST_MOVE_PX = 1.5
 NOISE_BLUR_PX = 0.6
 # Squared picture gradients that the priors are worth, at every pixel.
@@ -37,6 +33,7 @@ OWN_DAMPING = 0.05  # of a vertex's own stiffness
 CREASE_PX = 0.25  # a sharper bend is taken to be real
 OVER_RELAXATION = 1.5
 TERM_STIFFNESS = 3e-3
+SUMMED_APART = 6  # groups of views, whatever the count of threads
 EXPOSURE = np.isin(np.arange(COLUMNS) - POSE_COLUMNS, [WarpGain.GAIN, WarpGain.OFFSET_Y])
 
 
@@ -61,8 +58,12 @@ class ReferenceViews:
 
     @staticmethod
     def of(footage: Footage, frames: Ints, borders: Borders, size: Size) -> "ReferenceViews":
-        pictures = list(parallel_map(lambda frame: shrunk(footage[frame], size), frames))
-        return ReferenceViews(frames, pictures, borders, footage.size)
+        def reduced(frame: int) -> Picture:
+            luma, blue, red = footage[frame]
+            half = Size(size.width // 2, size.height // 2)
+            return Picture(resized(luma, size), resized(blue, half), resized(red, half))
+
+        return ReferenceViews(frames, list(parallel_map(reduced, frames)), borders, footage.size)
 
     @property
     def size(self) -> Size:
@@ -83,32 +84,32 @@ class ReferenceViews:
 
         return list(parallel_map(flattened, self.pictures))
 
-    def geometry(self, surface: Surface, cameras: Cameras, used: slice = np.s_[:]) -> ShotGeometry:
-        mapping = ViewMapping(depth_tolerance(cameras))
-        return ShotGeometry(
-            surface, cameras, mapping, self.borders, self.frames[used], self.size, self.frame_size
-        )
-
 
 def shrunk(picture: Picture, size: Size) -> Picture:
+    """Resize a picture that will be coded, and so is worth exact areas."""
     if picture.size == size:
         return picture
     half = Size(size.width // 2, size.height // 2)
-    return Picture(resized(picture.y, size), resized(picture.u, half), resized(picture.v, half))
+    method = cv2.INTER_AREA if size.width < picture.size.width else cv2.INTER_LINEAR
+    return Picture(
+        *(
+            cv2.resize(plane, to, interpolation=method)
+            for plane, to in zip(picture, (size, half, half), strict=True)
+        )
+    )
 
 
 def refine_reference_cameras(
     views: ReferenceViews, surface: Surface, cameras: Cameras, free: Mask
 ) -> Cameras:
     """Align the odd reference views to the even ones, then the even to the odd."""
-    pictures = dict(zip(views.frames.tolist(), views.pictures, strict=True))
-    for parity in (0, 1):
-        renderer = GeometryRenderer(
-            views.geometry(surface, cameras, np.s_[parity::2]), views.pictures[parity::2]
-        )
-        moved = aligned(renderer, views.frames[1 - parity :: 2], pictures.__getitem__, free, TERM_STIFFNESS)
-        moved.warp_gain[:, WarpGain.GAIN :] = 0
-        cameras = moved
+    lumas = {int(frame): picture.y for frame, picture in zip(views.frames, views.pictures, strict=True)}
+    aligner = ViewAligner(
+        surface, views.frame_size, views.borders, depth_tolerance(cameras), lumas.__getitem__
+    )
+    even, odd = views.frames[::2], views.frames[1::2]
+    for moving, still in ((odd, even), (even, odd)):
+        cameras = aligner.aligned(cameras, moving, still, free, TERM_STIFFNESS)
     return cameras
 
 
@@ -135,46 +136,31 @@ def measure_agreement(
     views: ReferenceViews, surface: Surface, cameras: Cameras, gap: float, samples: int, phase: int
 ) -> Equations:
     """Sum the equations of all pairs from about `samples` pixels, as the mean of one pair."""
-    geometry, normals = views.geometry(surface, cameras), unit(face_normals(surface))
-    sources, images = partners(views.frames, cameras, gap), views.images
+    sources, images, size = partners(views.frames, cameras, gap), views.images, views.size
     count = sum(map(len, sources))
-    stride = max(round(count * views.size.width * views.size.height / samples), 1)
-    projectors = list(parallel_map(geometry.projector, range(len(views.frames))))
-    centres = cameras.centres
-    middles = surface.vertices[surface.faces].mean(axis=1)
+    stride = max(round(count * size.width * size.height / samples), 1)
+    middles = surface.vertices[surface.faces.T].mean(axis=0)
+    faces = Faces(surface.faces, unit(face_normals(surface)), middles)
+
+    def look(index: int) -> View:
+        camera = cameras[views.frames[index]]
+        vertices_px = vertex_pixels(surface, camera, views.frame_size, size)
+        raster = behind_borders(rasterize(vertices_px, surface.faces, size), views.borders, views.frame_size)
+        places = places_of(raster, depth_tolerance(cameras), stride, phase + index)
+        return View(
+            images[index], pinhole(camera, views.frame_size, size), camera.centre, vertices_px, *places
+        )
 
     def measure(group: Ints) -> Equations:
         sums = Equations.empty(len(surface.faces), len(surface.vertices))
         for index in group:
-            camera, centre = cameras[views.frames[index]], centres[views.frames[index]]
-            raster = rasterize_mesh(geometry.mesh, camera, views.frame_size, views.size, views.borders)
-            rays = centre - middles
-            distances = np.maximum(
-                np.einsum("fi,fi->f", normals, rays), GRAZING_COSINE * np.linalg.norm(rays, axis=1)
-            )
-            matrix = pinhole(camera, views.frame_size, views.size)
             for source in sources[index]:
-                other = cameras[int(views.frames[source])]
-                epipole = pinhole(other, views.frame_size, views.size) @ np.append(centre, 1)
-                homographies = face_homographies(raster, projectors[source], views.frame_size)
-                pair = Pair(
-                    images[index],
-                    images[source],
-                    raster.face,
-                    raster.weights,
-                    homographies,
-                    projectors[source].nearest,
-                    epipole,
-                    matrix,
-                    distances,
-                    depth_tolerance(cameras),
-                )
-                add_interiors(pair, stride, phase + index, sums)
-                add_silhouettes(pair, raster.inverse_depth, surface.faces, sums)
+                add_pair(seen[index], seen[source], faces, stride, sums)
         return sums
 
-    parts = list(parallel_map(measure, np.array_split(np.arange(len(views.frames)), 6)))
-    return Equations(*(np.sum(arrays, axis=0) / count for arrays in zip(*parts, strict=True)))
+    seen = list(parallel_map(look, range(len(views.frames))))
+    parts = list(parallel_map(measure, np.array_split(np.arange(len(seen)), SUMMED_APART)))
+    return Equations(*(reduce(np.add, arrays) / count for arrays in zip(*parts, strict=True)))
 
 
 def vertex_stiffness(surface: Surface, sums: Equations) -> Floats:
@@ -212,55 +198,61 @@ def vertex_parallax(surface: Surface, sums: Equations) -> tuple[Floats, Floats]:
 
 def moved_vertices(surface: Surface, sums: Equations) -> Surface:
     """Take one damped Gauss-Newton step, with a robust pull towards flatness where the picture is silent."""
-    count, faces = len(surface.vertices), surface.faces
-    areas = face_normals(surface)
-    along_normals = _rows_of(faces.ravel(), np.repeat(unit(areas), 3, axis=0), count)
-    data = along_normals.T @ _block_diagonal(sums.face_hessian) @ along_normals + _block_diagonal(
-        sums.edge_hessian
+    count, faces, areas = len(surface.vertices), surface.faces, face_normals(surface)
+    face_units = unit(areas)
+    pull = sums.edge_pull + sum_by(
+        faces.ravel(), (sums.face_pull[:, :, None] * face_units[:, None]).reshape(-1, 3), count
     )
-    pull = along_normals.T @ sums.face_pull.ravel() + sums.edge_pull.ravel()
-
     pixels, speed = vertex_parallax(surface, sums)
-    start, end = half_edges(faces).T
-    mean_of_ring = sparse.csr_array(
-        (1 / np.bincount(start, minlength=count)[start], (start, end)), (count, count)
-    )
-    umbrella = sparse.kron(mean_of_ring - sparse.eye_array(count), sparse.eye_array(3), format="csr")
-    normals = unit(sum_by(faces.ravel(), np.repeat(areas, 3, axis=0), count))
-    bending = _rows_of(np.arange(count), normals, count) @ umbrella
-    bend = bending @ surface.vertices.ravel()
+    bending = _bending(surface, unit(sum_by(faces.ravel(), np.repeat(areas, 3, axis=0), count)))
+    heights = np.einsum("ei,ei->e", bending.directions, surface.vertices[bending.vertices])
+    bend = np.add.reduceat(heights, bending.starts[:-1])
     typical = speed * np.mean(pixels[pixels > 0]) if pixels.any() else speed
-    resistance = FLATNESS * typical / np.sqrt(1 + bend**2 * speed / CREASE_PX**2)
-    damping = EVEN_DAMPING * typical + OWN_DAMPING * np.einsum("vii->v", vertex_stiffness(surface, sums))
+    firmness = np.sqrt(FLATNESS * typical / np.sqrt(1 + bend**2 * speed / CREASE_PX**2))
+    bending.directions[:] *= np.repeat(firmness, np.diff(bending.starts))[:, None]
+    own = np.einsum("vii->v", sums.edge_hessian) + np.bincount(
+        faces.ravel(), sums.face_hessian.sum(axis=2).ravel(), count
+    )
+    damping = EVEN_DAMPING * typical + OWN_DAMPING * own
     damping[damping <= 0] = damping.max() + 1
 
-    system = (
-        data
-        + bending.T @ sparse.diags_array(resistance) @ bending
-        + sparse.diags_array(np.repeat(damping, 3))
-    )
-    pull -= bending.T @ (resistance * bend)
-    moves = cg(system.tocsr(), pull, rtol=1e-2, maxiter=40, M=sparse.diags_array(1 / system.diagonal()))[0]
-    moves = moves.reshape(-1, 3) * OVER_RELAXATION
+    springs = bending.joined(_face_springs(faces, face_units, sums.face_hessian))
+    stretches = np.zeros(len(springs.starts) - 1)
+    stretches[:count] = firmness * bend
+    stiffness = sums.edge_hessian + damping[:, None, None] * np.eye(3)
+    moves = OVER_RELAXATION * balanced_moves(stiffness, springs, stretches, pull, 1e-2, 40)
     moves /= np.maximum(np.linalg.norm(moves, axis=1) * np.sqrt(speed) / LONGEST_MOVE_PX, 1)[:, None]
-    return _without_folds(surface, moves, areas)
+    return _without_folds(surface, moves, face_units)
 
 
-def _without_folds(surface: Surface, moves: Floats, areas: Floats) -> Surface:
+def _without_folds(surface: Surface, moves: Floats, normals: Floats) -> Surface:
     for _ in range(4):
         moved = Surface(surface.vertices + moves, surface.faces)
-        folded = np.einsum("fi,fi->f", unit(face_normals(moved)), unit(areas)) < 0.3
+        folded = np.einsum("fi,fi->f", unit(face_normals(moved)), normals) < 0.3
+        if not folded.any():
+            break
         moves[np.unique(surface.faces[folded])] *= 0.4
     return moved
 
 
-def _rows_of(vertices: Ints, directions: Floats, count: int) -> sparse.csr_array:
-    """Return the matrix whose row i takes the move of vertices[i] along directions[i]."""
-    columns = (3 * vertices[:, None] + np.arange(3)).ravel()
-    return sparse.csr_array(
-        (directions.ravel(), columns, 3 * np.arange(len(vertices) + 1)), (len(vertices), 3 * count)
+def _bending(surface: Surface, normals: Floats) -> Springs:
+    """Return a spring for each vertex: how far the mean of its neighbours lies above it."""
+    (start, end), own = half_edges(surface.faces).T, np.arange(len(normals))
+    neighbours = np.bincount(start, minlength=len(own))
+    spring, shares = np.append(start, own), np.append(1 / neighbours[start], -np.ones(len(own)))
+    order = np.argsort(spring, kind="stable")
+    starts = np.append(0, np.cumsum(neighbours + 1))
+    return Springs(starts, np.append(end, own)[order], shares[order, None] * normals[spring[order]])
+
+
+def _face_springs(faces: Ints, normals: Floats, hessians: Floats) -> Springs:
+    """Return three springs for each face that the picture holds: the columns of its Cholesky factor."""
+    sizes = np.einsum("fii->f", hessians)
+    held = np.flatnonzero(sizes > 0)
+    factors = np.linalg.cholesky(hessians[held] / sizes[held, None, None] + 1e-9 * np.eye(3))
+    columns, rows = np.triu_indices(3)
+    directions = (factors[:, rows, columns] * np.sqrt(sizes[held, None]))[:, :, None] * normals[held, None]
+    starts = np.append(
+        len(rows) * np.arange(len(held))[:, None] + np.searchsorted(columns, range(3)), len(rows) * len(held)
     )
-
-
-def _block_diagonal(blocks: Floats) -> sparse.csr_array:
-    return sparse.bsr_array((blocks, np.arange(len(blocks)), np.arange(len(blocks) + 1))).tocsr()
+    return Springs(starts, faces[held][:, rows].ravel(), directions.reshape(-1, 3))

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from meshreel.encoder.common.align import aligned
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.reconstruction import Reconstruction
+from meshreel.encoder.common.view_align import ViewAligner
 from meshreel.encoder.geometry.agreement import Equations
 from meshreel.encoder.geometry.backdrop import find_borders
 from meshreel.encoder.geometry.fairing import faired, pixel_scales
@@ -16,22 +16,22 @@ from meshreel.encoder.geometry.reference_views import (
     choose_reference_frames,
     pinhole,
     reduced_size,
+    resized,
     travel,
 )
 from meshreel.encoder.geometry.refine import (
     TERM_STIFFNESS,
     ReferenceViews,
+    depth_tolerance,
     free_columns,
     measure_agreement,
     moved_vertices,
     picture_stiffness,
     refine_reference_cameras,
-    shrunk,
 )
 from meshreel.encoder.geometry.subject.rims import add_rims
 from meshreel.encoder.presets import Preset
-from meshreel.render.cpu import GeometryRenderer
-from meshreel.scene.camera import Cameras, WarpGain
+from meshreel.scene.camera import Cameras
 from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.support.arrays import Floats, Ints
@@ -39,6 +39,7 @@ from meshreel.support.progress import Progress
 
 DOME_FROM = 0.4 * FARTHEST
 REFERENCE_GAP = 0.11
+FOLLOWING_PIXELS, FOLLOWING_STEPS = 80_000, 1
 OUTLINE_CONTRAST = 30.0  # an outline holds the surface as an edge of this many levels would
 
 
@@ -73,6 +74,7 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
         return sums
 
     # A subject that stands alone starts close to the truth, and is a speck at the coarsest size.
+    # It fills too little of the frame to improve on the tracks' cameras.
     alone = subject and len(subject.surface.faces) == len(surface.faces)
     sizes = preset.refine_pixels[-2:] if alone else preset.refine_pixels
     for level, pixels in enumerate(sizes):
@@ -88,7 +90,7 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
                     surface = faired(
                         surface, picture_stiffness(views, surface, sums), scales, preset.crease_price
                     )
-            if step % 2:
+            if step % 2 and not alone:
                 cameras = refine_reference_cameras(views, surface, cameras, free_columns(preset))
     stiffness = picture_stiffness(views, surface, measured(views, 0))
     cameras = _follow_reference_views(footage, views, surface, cameras, reconstruction.cameras, preset)
@@ -121,17 +123,18 @@ def _follow_reference_views(
     preset: Preset,
 ) -> Cameras:
     """Align the frames between the reference views to them."""
-    frames, reference_frames = np.arange(len(cameras)), views.frames
-    cameras = carried(before, cameras, reference_frames)
-    renderer = GeometryRenderer(views.geometry(surface, cameras), views.pictures)
-    size = reduced_size(views.size, 80_000)
-    cameras = aligned(
-        renderer,
-        np.setdiff1d(frames, reference_frames),
-        lambda f: shrunk(footage[f], size),
-        free_columns(preset),
-        TERM_STIFFNESS,
-        2,
+    size, between = (
+        reduced_size(views.size, FOLLOWING_PIXELS),
+        np.setdiff1d(np.arange(len(cameras)), views.frames),
     )
-    cameras.warp_gain[:, WarpGain.GAIN :] = 0
-    return cameras
+    aligner = ViewAligner(
+        surface,
+        footage.size,
+        views.borders,
+        depth_tolerance(cameras),
+        lambda frame: resized(footage[frame].y, size),
+    )
+    cameras = carried(before, cameras, views.frames)
+    return aligner.aligned(
+        cameras, between, views.frames, free_columns(preset), TERM_STIFFNESS, FOLLOWING_STEPS
+    )

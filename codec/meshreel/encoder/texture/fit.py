@@ -9,6 +9,7 @@ import numpy as np
 from meshreel.encoder.common.align import EVERYTHING, GEOMETRIC, FrameFit, aligned, fit_frame
 from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.common.quantize import quantized_path
+from meshreel.encoder.common.view_align import ViewAligner
 from meshreel.encoder.geometry.meshing import Mesher
 from meshreel.encoder.geometry.reference_views import spread_frames, travel
 from meshreel.encoder.geometry.refine import depth_tolerance, shrunk
@@ -22,7 +23,7 @@ from meshreel.media.pictures import grey_picture
 from meshreel.media.spool import PictureSpool
 from meshreel.render.cpu import GeometryRenderer
 from meshreel.render.mapping import ShotGeometry
-from meshreel.scene.camera import COLUMNS, CameraPath, Cameras, WarpGain
+from meshreel.scene.camera import COLUMNS, CameraPath, Cameras
 from meshreel.scene.model import Surface, ViewMapping
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints
@@ -64,16 +65,22 @@ class ShotFitter:
         pictures = Footage(lambda frame: shrunk(footage[frame], size), size, len(footage))
         frames = np.arange(len(footage), dtype=np.int32)
         geometry = ShotGeometry(mesh, cameras, self._views(), self.shape.borders, frames, size, footage.size)
+        surface = Surface(mesh.vertices, mesh.faces)
+        aligner = ViewAligner(
+            surface,
+            footage.size,
+            self.shape.borders,
+            depth_tolerance(cameras),
+            lambda frame: pictures[frame].y,
+        )
+        fits = aligner.fits(cameras, _some_of(cameras), np.union1d(frames[::2], frames[-1:]))
         for reach in ALIGNED_REACHES if final and not self.preset.true_shape else ():
             if reach * travel(cameras)[-1] / len(footage) < ALIGNED_TRAVEL:
-                renderer = _from_every(2 * reach, replace(geometry, cameras=cameras), pictures)
-                cameras = aligned(
-                    renderer, frames[reach : -1 : 2 * reach], pictures.__getitem__, EVERYTHING, WARP_STIFFNESS
+                parents = np.union1d(frames[:: 2 * reach], frames[-1:])
+                cameras = aligner.aligned(
+                    cameras, frames[reach : -1 : 2 * reach], parents, EVERYTHING, WARP_STIFFNESS
                 )
-                cameras.warp_gain[:, WarpGain.GAIN :] = 0  # a picture holds its own
-        path = self._path_near(
-            _from_every(2, geometry, pictures), cameras, CAMERA_PRICE * rd_lambda, GEOMETRIC
-        )
+        path = _path_near(cameras, fits, CAMERA_PRICE * rd_lambda, GEOMETRIC)
         return FittedShot(replace(geometry, cameras=path.cameras()), path, pictures)
 
     def some_frames(self, layout: Layout, rd_lambda: float, judged: Ints | None = None) -> FittedShot:
@@ -87,7 +94,7 @@ class ShotFitter:
             )
             renderer = GeometryRenderer(geometry, pictures)
             cameras = aligned(renderer, judged, footage.__getitem__, EVERYTHING, 0.01)
-            path = self._path_near(renderer, cameras, rd_lambda, EVERYTHING)
+            path = _path_near(cameras, self._frame_fits(renderer, _some_of(cameras)), rd_lambda, EVERYTHING)
             return FittedShot(replace(geometry, cameras=cameras), path, pictures)
         used = max(self.preset.texture_frames, FRAMES_A_PICTURE * layout.pictures)
         if layout.atlas:
@@ -103,15 +110,6 @@ class ShotFitter:
         return ViewMapping(
             depth_tolerance(self.shape.cameras), OUTLINE_MARGIN, fills_unseen=True, soft_edges=True
         )
-
-    def _path_near(
-        self, renderer: GeometryRenderer, cameras: Cameras, rd_lambda: float, free: Floats
-    ) -> CameraPath:
-        """Quantise cameras, with a few frames to tell what each column's error costs."""
-        some = np.linspace(0, len(cameras) - 1, HESSIAN_FRAMES).astype(int)
-        hessian = np.mean([fit.hessian for fit in self._frame_fits(renderer, some)], axis=0)
-        fits = [FrameFit(cameras[frame], hessian, np.zeros(COLUMNS)) for frame in range(len(cameras))]
-        return quantized_path(fits, rd_lambda, free)
 
     def _frame_fits(self, renderer: GeometryRenderer, frames: Iterable[int]) -> list[FrameFit]:
         def fit(frame: int) -> FrameFit:
@@ -142,9 +140,12 @@ def scaled(size: Size, density: float) -> Size:
     return Size(*(max(2 * round(side * density / 2), 2) for side in size))
 
 
-def _from_every(spacing: int, geometry: ShotGeometry, pictures: Sequence[Picture]) -> GeometryRenderer:
-    """Return a renderer that has only the pictures at multiples of `spacing`, and the last."""
-    frames = np.union1d(geometry.picture_frames[::spacing], geometry.picture_frames[-1:])
-    some = Footage(lambda index: pictures[frames[index]], geometry.picture_size, len(frames))
-    bare = ViewMapping(depth_tolerance(geometry.cameras))
-    return GeometryRenderer(replace(geometry, mapping=bare, picture_frames=frames), some)
+def _some_of(cameras: Cameras) -> Ints:
+    return np.linspace(0, len(cameras) - 1, HESSIAN_FRAMES).astype(int)
+
+
+def _path_near(cameras: Cameras, some: list[FrameFit], rd_lambda: float, free: Floats) -> CameraPath:
+    """Quantise cameras, with the fits of a few frames to tell what each column's error costs."""
+    hessian = np.mean([fit.hessian for fit in some], axis=0)
+    fits = [FrameFit(cameras[frame], hessian, np.zeros(COLUMNS)) for frame in range(len(cameras))]
+    return quantized_path(fits, rd_lambda, free)

@@ -7,10 +7,23 @@ import numpy as np
 
 from meshreel.encoder.geometry.subject.grid import Grid
 from meshreel.render.raster import Raster, rasterize
+from meshreel.render.simd import (
+    SIMD_WIDTH,
+    Simd,
+    counting,
+    gather_two,
+    load,
+    store,
+    to_bits,
+    to_float,
+    to_int,
+    where,
+    whole_vectors,
+)
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import kernel, simd_kernel
 from meshreel.support.threads import parallel_map
 
 STEPS_A_PIXEL = 4
@@ -18,6 +31,7 @@ FAR_STEPS = 127
 JUDGED_VIEWS = 12
 EXCESS_WEIGHT = 0.3  # a thin part had better be too thick than broken
 FAR_VOXELS = 3.0  # distances are clipped to this
+SLABS = 8
 LEAST_FRAMED_SHARE = 0.5  # of the views: what fewer have in their frame is not the subject
 
 
@@ -70,50 +84,68 @@ def hull_distances(outlines: Outlines, grid: Grid, dissent: int) -> Floats:
     """Return each voxel's distance outside the hull, in voxels. `dissent` views may be wrong about it."""
     # Views from all round come first, so that most voxels are ruled out early.
     order = np.argsort(np.arange(len(outlines.matrices)) * 0.618 % 1)
-    matrices = outlines.matrices @ grid.world_from_voxel
-    scales = 1 / (focals_px(outlines.matrices) * grid.step * STEPS_A_PIXEL)
+    matrices = (outlines.matrices @ grid.world_from_voxel).astype(np.float32)
+    scales = (1 / (focals_px(outlines.matrices) * grid.step * STEPS_A_PIXEL)).astype(np.float32)
+    result = np.empty((*grid.shape[:2], whole_vectors(grid.shape[2])), np.float32)
+    maps = outlines.distances.view(np.uint8)
 
-    def layer(i: int) -> Floats:
-        return _hull_layer(
-            i, grid.shape[1], grid.shape[2], order, matrices, scales, outlines.distances, dissent
-        )
+    def fill(layers: Ints) -> None:
+        largest = np.empty((dissent + 1, SIMD_WIDTH), np.float32)
+        _fill_layers(layers, order, matrices, scales, maps, largest, result)
 
-    return np.stack(list(parallel_map(layer, range(grid.shape[0]))))
+    list(parallel_map(fill, np.array_split(np.arange(grid.shape[0]), SLABS)))
+    return np.ascontiguousarray(result[..., : grid.shape[2]])
 
 
-@fast_kernel
-def _hull_layer(
-    i: int, rows: int, columns: int, order: Ints, matrices: Floats, scales: Floats, maps: Ints, dissent: int
-) -> Floats:
+@kernel
+def _fill_layers(
+    layers: Ints, order: Ints, m: Floats, scales: Floats, maps: Ints, largest: Floats, result: Floats
+) -> None:
+    """`largest` has a row for each view that may dissent, and one for the distance that counts."""
     height, width = maps.shape[1:]
-    result, largest = np.empty((rows, columns), np.float32), np.empty(dissent + 1)
-    for j in range(rows):
-        for k in range(columns):
-            largest[:] = -FAR_VOXELS
-            unframed = 0
+    rows, columns = result.shape[1:]
+    last = largest.size - SIMD_WIDTH
+    for i in layers:
+        for at in range(0, rows * columns, SIMD_WIDTH):
+            j, k = at // columns, to_float(counting() + at % columns)
+            unframed = counting() * 0
+            for rank in range(0, largest.size, SIMD_WIDTH):
+                store(largest, rank, k * 0 - FAR_VOXELS)
             for view in order:
-                m = matrices
-                depth = m[view, 2, 0] * i + m[view, 2, 1] * j + m[view, 2, 2] * k + m[view, 2, 3]
-                x = (m[view, 0, 0] * i + m[view, 0, 1] * j + m[view, 0, 2] * k + m[view, 0, 3]) / depth
-                y = (m[view, 1, 0] * i + m[view, 1, 1] * j + m[view, 1, 2] * k + m[view, 1, 3]) / depth
-                unframed += not (depth > 0 and 0 <= x < width - 1 and 0 <= y < height - 1)
-                if not depth > 0:
-                    continue
+                depth = k * m[view, 2, 2] + (m[view, 2, 0] * i + m[view, 2, 1] * j + m[view, 2, 3])
+                x = (k * m[view, 0, 2] + (m[view, 0, 0] * i + m[view, 0, 1] * j + m[view, 0, 3])) / depth
+                y = (k * m[view, 1, 2] + (m[view, 1, 0] * i + m[view, 1, 1] * j + m[view, 1, 3])) / depth
+                framed = (depth > 0) & (x >= 0) & (x < width - 1) & (y >= 0) & (y < height - 1)
+                unframed = unframed + where(framed, 0, 1)
                 # The subject goes on beyond the frame only where it reaches the frame's edge.
-                x, y = min(max(x, 0), width - 1.001), min(max(y, 0), height - 1.001)
-                column, row = int(x), int(y)
-                right, down = x - column, y - row
-                upper = maps[view, row, column] * (1 - right) + maps[view, row, column + 1] * right
-                lower = maps[view, row + 1, column] * (1 - right) + maps[view, row + 1, column + 1] * right
-                steps = upper + (lower - upper) * down
-                value = FAR_VOXELS if steps > FAR_STEPS - 1 else min(steps * scales[view] * depth, FAR_VOXELS)
-                if value > largest[dissent]:
-                    for rank in range(dissent + 1):
-                        if value > largest[rank]:
-                            value, largest[rank] = largest[rank], value
-                    if largest[dissent] >= FAR_VOXELS:
-                        break
-            result[j, k] = (
-                FAR_VOXELS if unframed > (1 - LEAST_FRAMED_SHARE) * len(order) else largest[dissent]
-            )
-    return result
+                steps = _steps_at(maps, view, _clipped(x, width), _clipped(y, height))
+                value = steps * scales[view] * depth
+                value = where((steps > FAR_STEPS - 1) | (value > FAR_VOXELS), FAR_VOXELS, value)
+                value = where(depth > 0, value, -FAR_VOXELS)
+                for rank in range(0, largest.size, SIMD_WIDTH):
+                    before = load(largest, rank)
+                    store(largest, rank, where(value > before, value, before))
+                    value = where(value > before, before, value)
+                if not to_bits(load(largest, last) < FAR_VOXELS):
+                    break
+            unseen = to_float(unframed) > (1 - LEAST_FRAMED_SHARE) * len(order)
+            store(result, i * rows * columns + at, where(unseen, FAR_VOXELS, load(largest, last)))
+
+
+@simd_kernel
+def _clipped(place: Simd, length: int) -> Simd:
+    place = where(place > 0, place, 0)
+    return where(place < length - 1.01, place, length - 1.01)
+
+
+@simd_kernel
+def _steps_at(maps: Ints, view: int, x: Simd, y: Simd) -> Simd:
+    """Interpolate signed bytes. The lower pair is read as the end of its four, to stay inside the array."""
+    height, width = maps.shape[1:]
+    column, row = to_int(x), to_int(y)
+    above, below = gather_two(maps, (row + view * height) * width + column, width - 2)
+    a, b = to_float(above << 24 >> 24), to_float(above << 16 >> 24)
+    c, d = to_float(below << 8 >> 24), to_float(below >> 24)
+    right = x - to_float(column)
+    upper, lower = a + (b - a) * right, c + (d - c) * right
+    return upper + (lower - upper) * (y - to_float(row))
