@@ -87,8 +87,12 @@ def test_a_frame_needs_only_its_ancestors(frames, number):
 
 
 def test_a_library_that_ignores_our_references_gives_an_error_and_no_frame(monkeypatch):
-    real = dav1d._planes
-    monkeypatch.setattr(dav1d, "_planes", lambda frame: (plane.copy() for plane in real(frame)))
+    real = dav1d._Buffer.of
+    monkeypatch.setattr(
+        dav1d._Buffer,
+        "of",
+        lambda frame: dav1d._Buffer(frame, [plane.copy() for plane in real(frame).planes]),
+    )
     for number in set(range(len(PICTURES))) - {0, 13}:
         with pytest.raises(FormatError, match=r"checksum: .* PyAV"):
             Decoder(REEL).picture(number)

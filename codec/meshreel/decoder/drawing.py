@@ -28,6 +28,7 @@ from meshreel.support.memory import release_freed_memory
 from meshreel.support.threads import parallel_map, thread_count
 
 OPEN_SHOTS = 3  # kept ready for seeking
+PICTURES_AHEAD = 4  # more frames of a layered shot, to give threads work while one descends the layers
 
 
 def scaled_sizes(size: Size, scale: float) -> tuple[Size, Size]:
@@ -192,15 +193,20 @@ class _ModelFrames:
 
     def jobs(self, times: Iterable[float]) -> Iterator[Callable[[], Picture | None]]:
         """Yield the making of each frame. A picture is made a little early, or all threads would wait."""
+        from meshreel.decoder.playing import PlayedLayers
+
         waiting: deque[Callable[[], Picture]] = deque()
-        prepared = -1
+        prepared, ahead = -1, thread_count() + PICTURES_AHEAD * self._layered
         for time in times:
-            needed = self._renderer.geometry.blend(time).later
-            if needed > prepared and not self._layered:
-                prepared = needed
-                yield partial(self._renderer.prepare, needed)
+            earlier, later, _ = self._renderer.geometry.blend(time)
+            if isinstance(self._pictures, PlayedLayers):
+                for number in range(max(earlier, prepared + 1), later + 1):
+                    self._pictures.expect(number)
+            elif later > prepared:
+                yield partial(self._renderer.prepare, later)
+            prepared = later
             waiting.append(partial(self, time))
-            if len(waiting) > thread_count():
+            if len(waiting) > ahead:
                 yield waiting.popleft()
         yield from waiting
 

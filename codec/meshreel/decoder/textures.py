@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from threading import Lock
 
-from meshreel.decoder.layered import KEPT_A_LAYER, DecodedLayers
+from meshreel.decoder.layered import KEPT_A_LAYER, SeekableLayers
+from meshreel.decoder.playing import PlayedLayers
 from meshreel.decoder.stores import MEMORY_BYTES, KeptPictures, LatestShelf, RecentPictures, Shelf
 from meshreel.media.pictures import sample_count
 from meshreel.render.mapping import ShotGeometry
@@ -21,7 +22,9 @@ KEPT_PARENTS = 3  # textures, besides those that frames are drawn with
 def texture_pictures(shot: ModelShot, frame_size: Size, forwards: bool = False) -> Sequence[Picture]:
     """Return a shot's pictures, each made when it is needed. `forwards` keeps few, for playing in order."""
     if isinstance(shot.pictures, LayeredPictures):
-        return DecodedLayers(shot.pictures, ShotGeometry.of(shot, frame_size), forwards)
+        return (PlayedLayers if forwards else SeekableLayers)(
+            shot.pictures, ShotGeometry.of(shot, frame_size)
+        )
     return ResidualPictures(shot, shot.pictures, frame_size, forwards)
 
 

@@ -65,11 +65,16 @@ class LayeredPictures:
             picture.sources or family.parents(gap) for picture, gap in zip(self.pictures, split, strict=True)
         ]
 
+    def elder(self, number: int) -> int | None:
+        """Return the parent whose AV1 probabilities a picture goes on from, if any."""
+        if not self.pictures[number].inherits:
+            return None
+        return max(self.parents[number], key=lambda parent: self.pictures[parent].layer)
+
     def lineage(self, number: int) -> list[int]:
         """Return the pictures that hand AV1's probabilities down to this one, and last itself."""
-        if not self.pictures[number].inherits:
-            return [number]
-        return [*self.lineage(max(self.parents[number], key=lambda p: self.pictures[p].layer)), number]
+        elder = self.elder(number)
+        return [number] if elder is None else [*self.lineage(elder), number]
 
 
 def by_layer(layers: Sequence[int]) -> list[list[int]]:

@@ -23,6 +23,9 @@ class Memo(Generic[Value]):
         self._slots: OrderedDict[int, _Slot[Value]] = OrderedDict()
         self._lock = Lock()
 
+    def __contains__(self, key: int) -> bool:
+        return key in self._slots
+
     def get(self, key: int, make: Callable[[int], Value]) -> Value:
         """`make` is not held, so that its owner may hold this without a cycle of references."""
         slot = self._touch(key, _Slot())

@@ -42,6 +42,22 @@ def test_dav1d_gives_libaoms_pictures_through_six_generations(library, size, spe
     assert same(decoder.decode_key(key.frame), key.decoded)
 
 
+def test_elders_outlast_the_slots_in_any_order(library):
+    size = Size(32, 32)
+    key, cases = AomEncoder(library, size).code_key(noise(0, size), 40, 6).frame, []
+    for line in range(4):
+        encoder, lineage = AomEncoder(library, size), []
+        for generation in range(4):
+            references = [noise(line + 5 * generation + k, size) for k in range(1 + 2 * (line % 2))]
+            frame, expected = encoder.code(shifted(references[-1], 2), references, generation, 40, 6)
+            lineage = [*lineage, frame]
+            cases.append((lineage, references, expected))
+    decoder, rng = InjectingDecoder(size, encoder.sequence_header, key), np.random.default_rng(0)
+    for case, heirs in rng.integers(0, (len(cases), 3), (100, 2)).tolist():
+        lineage, references, expected = cases[case]
+        assert same(decoder.decode(lineage, references, heirs), expected)
+
+
 @pytest.mark.parametrize("reference", range(3))
 def test_each_reference_is_used(library, reference):
     size = Size(64, 64)

@@ -14,6 +14,7 @@ import numpy as np
 from meshreel.bitstream.entropy import Coder, Decoder, Encoder
 from meshreel.bitstream.limits import MAX_FACES, MAX_VERTICES, MESH_ELEMENTS_PER_BYTE, within, within_real
 from meshreel.bitstream.mesh.front import Front, Gate
+from meshreel.bitstream.mesh.joints import Joints
 from meshreel.bitstream.mesh.positions import Positions
 from meshreel.bitstream.mesh.vectors import ZERO, Vector, corner_between, length, minus, plus
 from meshreel.scene.model import Mesh
@@ -123,9 +124,9 @@ class _Source:
                 return tip
         return None
 
-    def rank_of_joint(self, gate: Gate, tip: int, joints: list[Gate]) -> int | None:
+    def rank_of_joint(self, gate: Gate, tip: int, joints: Joints) -> int | None:
         """The front may pass the tip twice. Turn about it, face by face, to find the right passage."""
-        ranks = {self._numbered[joint.start]: rank for rank, joint in enumerate(joints) if joint.end == tip}
+        ranks = {self._numbered[joints[rank].start]: rank for rank in joints.ending_at(tip)}
         spoke = self._numbered[gate.end]
         for _ in range(LONGEST_FAN):
             if spoke in ranks:
@@ -189,7 +190,7 @@ class _Growth:
             self._positions.add_from("edge", self._pivot, self._new_point(second))
             return self._front.seed(self._pivot, len(self.points) - 1)
         joints = self._nearest_gates(self._pivot, self._pivot, ())
-        rank = next((rank for rank, joint in enumerate(joints) if joint.end == number), None)
+        rank = min(joints.ending_at(number), default=None)
         return self._front.seed(self._pivot, self._old_vertex(number, joints, rank)[0])
 
     def _cross(self, gate: Gate) -> None:
@@ -232,21 +233,15 @@ class _Growth:
             min(6 * chord // (after.after.span + before.span + 1), 8),
         )
 
-    def _nearest_gates(self, a: int, b: int, excluded: tuple[int, ...]) -> list[Gate]:
+    def _nearest_gates(self, a: int, b: int, excluded: tuple[int, ...]) -> Joints:
         """Return the gates that end at no excluded vertex, nearest to the middle of two vertices first."""
         self._search_left -= len(self._front.gates)
-        if self._search_left < 0:
-            return []
-        gates = [gate for gate in self._front.gates if gate.end not in excluded]
+        if len(self._lattice) < len(self.points) and self._search_left >= 0:
+            self._lattice = np.concatenate([self._lattice, self.points[len(self._lattice) :]])
         middle = [total >> 1 for total in plus(self.points[a], self.points[b])]
-        known = len(self._lattice)
-        if known < len(self.points):
-            self._lattice = np.concatenate([self._lattice, self.points[known:]])
-        offsets = self._lattice[[gate.end for gate in gates]] - middle
-        distances = (offsets * offsets).sum(axis=1, dtype=np.uint64)  # up to 3 * 2**62
-        return [gates[place] for place in distances.argsort(kind="stable").tolist()]
+        return Joints(self._front.gates if self._search_left >= 0 else {}, excluded, self._lattice, middle)
 
-    def _old_vertex(self, number: int, joints: list[Gate], rank: int | None) -> tuple[int, Gate | None]:
+    def _old_vertex(self, number: int, joints: Joints, rank: int | None) -> tuple[int, Gate | None]:
         """Code a vertex as the end of one of the joints, or else by its number."""
         if not self._coder.flag("on the front", rank is not None):
             return self._coder.uniform(len(self.points), number), None

@@ -43,7 +43,7 @@ class Gate:
 class Front:
     def __init__(self, points: list[Vector]) -> None:
         self._points = points
-        self.gates: dict[Gate, None] = {}  # those on the front, oldest first
+        self.gates: dict[Gate, int] = {}  # those on the front, oldest first, and their ends
         self._queue: list[tuple[int, int, Gate]] = []
         self._tickets = 0
         self._filled: dict[int, int] = defaultdict(int)  # how much of the turn around each vertex has faces
@@ -61,7 +61,7 @@ class Front:
         forth, back = (self._gate(start, end, end, ZERO) for start, end in ((a, b), (b, a)))
         _link(forth, back)
         _link(back, forth)
-        self.gates[forth] = self.gates[back] = None
+        self.gates[forth], self.gates[back] = b, a
         self._enqueue(back)
         return forth
 
@@ -72,7 +72,7 @@ class Front:
         _link(right, gate.after)
         _link(left, right)
         del self.gates[gate]
-        self.gates[left] = self.gates[right] = None
+        self.gates[left], self.gates[right] = tip, gate.end
         if joint is not None:
             _link(left, joint.after)
             _link(joint, right)
