@@ -10,7 +10,7 @@ from meshreel.decoder.stores import MEMORY_BYTES
 from meshreel.media.av1.dav1d import InjectingDecoder
 from meshreel.media.pictures import sample_count
 from meshreel.render.mapping import ShotGeometry
-from meshreel.render.motion import BlockView, Motion, block_view, motion_to
+from meshreel.render.motion import BlockView, Motion, block_view, motions_to
 from meshreel.render.references import MovedParents, Parent
 from meshreel.render.textures import PictureSource
 from meshreel.scene.layered import LayeredPictures
@@ -39,8 +39,7 @@ class LayerDecoder:
         """Return the motion to each parent. It needs no picture, so it can be found ahead."""
         if not (parents := self._coded.parents[number]):
             return []
-        view = self._view(number)
-        return [motion_to(self._view(parent), view) for parent in parents]
+        return motions_to([self._view(parent) for parent in parents], self._view(number))
 
     def decode(self, number: int, pictures: PictureSource, motions: list[Motion]) -> Picture:
         def as_parent(parent: int) -> Parent:

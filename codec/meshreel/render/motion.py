@@ -1,5 +1,6 @@
 """Where each block of 2 x 2 pixels lies in a parent picture, by the mesh, and the parent moved so."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -80,11 +81,21 @@ def block_view(geometry: ShotGeometry, picture: int, dilation: int) -> BlockView
 
 
 def motion_to(parent: BlockView, view: BlockView) -> Motion:
-    shape = view.farthest.shape
-    motion = Motion(np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_))
+    return motions_to([parent], view)[0]
+
+
+def motions_to(parents: Sequence[BlockView], view: BlockView) -> list[Motion]:
+    """Return the motion to each of one or two parents. Two share a third of the work."""
+    shape = len(parents), *view.farthest.shape
+    rights, downs, seen = np.empty(shape, np.int32), np.empty(shape, np.int32), np.empty(shape, np.bool_)
+    vertices, farthest = (
+        np.hstack([one.vertices for one in parents]),
+        (parents[0].farthest, parents[-1].farthest),
+    )
+    points = np.zeros((1 + vertices.shape[1], shape[2] + 2 * BLOCK_LANES))
     own = view.faces, view.weights, view.leader, view.face, 1.0 - view.tolerance
-    _find_motion(*own, parent.vertices, parent.farthest, np.zeros((4, shape[1] + 2 * BLOCK_LANES)), *motion)
-    return motion
+    _find_motion(*own, vertices, farthest, points, rights, downs, seen)
+    return list(map(Motion, rights, downs, seen))
 
 
 @filling_kernel
@@ -95,40 +106,44 @@ def _find_motion(
     face: Ints,
     share: float,
     vertices: Floats,
-    farthest: Floats,
+    farthest: tuple[Floats, Floats],
     points: Floats,
     rights: Ints,
     downs: Ints,
     seen: Mask,
 ) -> None:
     """A block is seen while its inverse depth is a `share` of the farthest that the parent has there."""
-    height, width = seen.shape
+    count, height, width = seen.shape
     stride = points.shape[1]
     for y in range(height):
-        _points_in_parent(faces, weights, leader, face, vertices, y, points)
-        for x in range(0, width, BLOCK_LANES):
-            at = y * face.shape[1] + x
-            followed, shown = load_blocks(leader, at), load_blocks(face, at)
-            right = down = shown * 0
-            sees = where(shown < 0, 1, 0)  # the backdrop and the borders stay where they are
-            if to_bits(shown >= 0):
-                depth = load_blocks(points, 2 * stride + x)
-                moves = where((depth > 0) & (shown >= 0), -1, 0)
-                right = moves & _vector(load_blocks(points, x) / depth, followed & COLUMN_MASK, width)
-                down = moves & _vector(load_blocks(points, stride + x) / depth, followed >> ROW_SHIFT, height)
-                u, v = (counting_blocks() + x << BLOCK_BITS) + right, (y << BLOCK_BITS) + down
-                least = to_double(_farthest(farthest, u, v)) * share * depth
-                sees = sees | moves & where(load_blocks(points, 3 * stride + x) >= least, 1, 0)
-            store_most(rights, y * width + x, right, width - x)
-            store_most(downs, y * width + x, down, width - x)
-            store_most(seen, y * width + x, sees, width - x)
+        _points_in_parents(faces, weights, leader, face, vertices, y, points)
+        for parent in range(count):
+            behind, row = farthest[parent], (parent * height + y) * width
+            for x in range(0, width, BLOCK_LANES):
+                block, at = y * face.shape[1] + x, (1 + 3 * parent) * stride + x
+                followed, shown = load_blocks(leader, block), load_blocks(face, block)
+                right = down = shown * 0
+                sees = where(shown < 0, 1, 0)  # the backdrop and the borders stay where they are
+                if to_bits(shown >= 0):
+                    depth = load_blocks(points, at + 2 * stride)
+                    moves = where((depth > 0) & (shown >= 0), -1, 0)
+                    right = moves & _vector(load_blocks(points, at) / depth, followed & COLUMN_MASK, width)
+                    down = moves & _vector(
+                        load_blocks(points, at + stride) / depth, followed >> ROW_SHIFT, height
+                    )
+                    u, v = (counting_blocks() + x << BLOCK_BITS) + right, (y << BLOCK_BITS) + down
+                    least = to_double(_farthest(behind, u, v)) * share * depth
+                    sees = sees | moves & where(load_blocks(points, x) >= least, 1, 0)
+                store_most(rights, row + x, right, width - x)
+                store_most(downs, row + x, down, width - x)
+                store_most(seen, row + x, sees, width - x)
 
 
 @simd_kernel
-def _points_in_parent(
+def _points_in_parents(
     faces: Ints, weights: Floats, leader: Ints, face: Ints, vertices: Floats, y: int, points: Floats
 ) -> None:
-    """Fill `points` with a row's homogeneous positions over its depths, and the inverse of those depths.
+    """Fill `points` with a row's inverse depths, then each parent's homogeneous positions times those.
 
     Each step does the blocks that share a face with its first, and spills into those of the next step.
     """
@@ -142,10 +157,11 @@ def _points_in_parent(
             b = weights[index, 1, 0] * column + weights[index, 1, 1] * row + weights[index, 1, 2]
             c = weights[index, 2, 0] * column + weights[index, 2, 1] * row + weights[index, 2, 2]
             i, j, k = np.uint32(faces[index, 0]), np.uint32(faces[index, 1]), np.uint32(faces[index, 2])
-            for axis in range(3):
-                point = a * vertices[i, axis] + b * vertices[j, axis] + c * vertices[k, axis]
-                store(points, axis * stride + x, point)
-            store(points, 3 * stride + x, a + b + c)
+            store(points, x, a + b + c)
+            for axis in range(6):  # a fixed count, so that it is unrolled
+                if axis < 3 or vertices.shape[1] > 3:
+                    point = a * vertices[i, axis] + b * vertices[j, axis] + c * vertices[k, axis]
+                    store(points, (1 + axis) * stride + x, point)
         x += lowest_bit(~to_bits(shown == first_lane(shown)))
 
 

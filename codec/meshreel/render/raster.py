@@ -185,10 +185,11 @@ def _draw_span(
 ) -> None:
     along = to_float(counting_blocks())
     for at in range(first, first + length, BLOCK_LANES):
-        inverse_z, before = start + step * along, load_blocks(inverse_depth, at)
-        nearer = (inverse_z > before) & (along < length)
-        store(inverse_depth, at, where(nearer, inverse_z, before))
-        store(face, at, where(nearer, index, load_blocks(face, at)))
+        inverse_z = where(along < length, start + step * along, 0)
+        before, shown = load_blocks(inverse_depth, at), load_blocks(face, at)
+        # Given one mask for both, LLVM would make masked stores, which are slow on AMD's processors.
+        store(inverse_depth, at, where(inverse_z > before, inverse_z, before))
+        store(face, at, where(inverse_z > before, index, shown))
         along = along + BLOCK_LANES
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from meshreel.render.motion import BlockView, Motion, motion_to, moved
+from meshreel.render.motion import BlockView, Motion, motions_to, moved
 from meshreel.render.resample import Doubled, doubled
 from meshreel.render.simd import (
     ALL_BLOCKS,
@@ -70,7 +70,7 @@ class MovedParents:
     def __init__(self, number: int, view: BlockView | list[Motion], parents: Sequence[Parent]) -> None:
         """In place of the picture's view, its motion to each parent will do."""
         self._number, self._parents = number, parents
-        motions = view if isinstance(view, list) else [motion_to(parent.view, view) for parent in parents]
+        motions = view if isinstance(view, list) else motions_to([parent.view for parent in parents], view)
         self.seen = [motion.seen for motion in motions]
         self.pictures = [
             moved(parent.doubled, motion) for parent, motion in zip(parents, motions, strict=True)
