@@ -1,7 +1,7 @@
 # Each target first makes the virtual environment, if it is missing or out of date.
 VENV ?= .venv
 BIN := $(VENV)/bin
-PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile
+PYTEST_FLAGS ?= --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 PYTEST := $(BIN)/pytest $(PYTEST_FLAGS)
 # A version, which uv finds or fetches, or a path. The newest is the last that every dependency has wheels for.
 OLDEST_PYTHON ?= 3.11

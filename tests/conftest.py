@@ -1,11 +1,15 @@
 import os
+import pickle
 from dataclasses import replace
+from functools import lru_cache
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 
 from meshreel.encoder.presets import PRESETS
+from meshreel.support.files import write_whole
+from meshreel_samples.clip import CubeClip
 
 # Every stage still runs, on less. Most of a short clip's time does not shrink with its length.
 LIGHT_EFFORT = {
@@ -20,6 +24,19 @@ LIGHT_EFFORT = {
     "refine_samples": 200_000,
     "polish_steps": 1,
 }
+# Workers take files in this order, and the rest after them, so that none ends on a long one. While the first
+# compiles the encoder, the others drive a browser and do not compile it too.
+LONGEST_FIRST = (
+    "encoder/rate/",
+    "web/",
+    "encoder/test_",
+    "viewing/",
+    "tools/",
+    "cli/",
+    "samples/",
+    "encoder/",
+    "rigidfactor/",
+)
 
 
 def pytest_addoption(parser):
@@ -41,6 +58,20 @@ def pytest_collection_modifyitems(config, items):
     if not config.getoption("--thorough"):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
         items[:] = [item for item in items if not item.get_closest_marker("thorough")]
+    items.sort(key=place_in_order)
+
+
+def place_in_order(item):
+    places = (place for place, start in enumerate(LONGEST_FIRST) if item.nodeid.startswith(f"tests/{start}"))
+    return next(places, len(LONGEST_FIRST))
+
+
+@pytest.fixture(scope="session", autouse=True)
+def frames_cast_once():
+    """Many tests film the same generated clip."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(CubeClip, "_exposure", lru_cache(200)(CubeClip._exposure))
+        yield
 
 
 @pytest.fixture(scope="module")
@@ -63,13 +94,18 @@ def shared():
 
 
 @pytest.fixture(scope="session")
-def encoded_cube(tmp_path_factory):
+def encoded_cube(request, tmp_path_factory):
     """One real encode of a short generated clip, shared by all: `clip`, `source`, `reel`, `report`."""
     import meshreel
-    from meshreel_samples.clip import CubeClip
 
+    base = tmp_path_factory.getbasetemp()
+    kept = (base.parent if hasattr(request.config, "workerinput") else base) / "encoded_cube.pickle"
+    if kept.exists():  # another worker has made it
+        return pickle.loads(kept.read_bytes())
     folder, clip = tmp_path_factory.mktemp("encoded_cube"), CubeClip(frames=40, size=(320, 240), degrees=80)
     source, reel = folder / "cube.y4m", folder / "cube.reel"
     clip.write(source)
     report = meshreel.encode(source, reel, mode="model", preset="fast")
-    return SimpleNamespace(clip=clip, source=source, reel=reel, report=report)
+    made = SimpleNamespace(clip=clip, source=source, reel=reel, report=report)
+    write_whole(kept, pickle.dumps(made), overwrite=True)
+    return made

@@ -3,7 +3,6 @@
 import os
 import re
 import shlex
-import shutil
 import subprocess
 from glob import glob
 from pathlib import Path
@@ -17,6 +16,8 @@ from PIL import Image
 
 import meshreel
 from meshreel.cli import group
+from meshreel.encoder.presets import PRESETS
+from meshreel.tools.bench import measuring
 
 pytestmark = pytest.mark.usefixtures("light_effort")
 
@@ -32,18 +33,23 @@ def blocks(page, language):
 
 @pytest.fixture
 def footage(tmp_path, monkeypatch):
+    monkeypatch.setitem(PRESETS, "medium", PRESETS["fast"])
     monkeypatch.chdir(tmp_path)
     scene = cv2.resize(noise(1, 20, 12)[0], (160, 96), interpolation=cv2.INTER_CUBIC)
     frames = [scene[8:72, step:][:, :96] for step in range(6)]
     for folder in ("frames", "videos"):
         os.mkdir(folder)
-    shutil.copy(save_video(tmp_path / "clip.mp4", frames), "videos")
-    for index, frame in enumerate(frames):
+    save_video(tmp_path / "clip.mp4", frames)
+    # Two frames are too few for a model, so only the examples on clip.mp4 pay for one.
+    save_video(tmp_path / "videos" / "clip.mp4", frames[:2])
+    for index, frame in enumerate(frames[:2]):
         Image.fromarray(frame).save(f"frames/{index}.png")
 
 
 @pytest.mark.unix
-def test_the_commands_page(footage):
+def test_the_commands_page(footage, monkeypatch):
+    monkeypatch.setitem(measuring.RATES, "ordinary", (50,))  # bench has tests of its own
+    monkeypatch.setattr(measuring, "installed_peers", lambda: [measuring.SVT_AV1])
     for line in "".join(blocks("commands.md", "sh")).splitlines():
         if "|" in line:
             script = line.replace("meshreel", shlex.join(COMMAND), 1)

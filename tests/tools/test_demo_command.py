@@ -19,6 +19,7 @@ def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tm
         "meshreel.tools.demo.encode", lambda _, reel, **__: shutil.copy(encoded_cube.reel, reel)
     )
     monkeypatch.setattr(dav1d, "find_dav1d", lambda: dav1d.Dav1d(b"stands for dav1d", b""))
+    monkeypatch.setattr("meshreel.viewing.bake.LOOKS", 3)
     monkeypatch.chdir(tmp_path)
     Path(FOLDER).mkdir()
     assert run(["demo"]) == 0

@@ -60,7 +60,7 @@ def test_a_stream_decodes_to_its_hash_in_either_order(call, name, backwards):
 
 
 @pytest.mark.parametrize(
-    ("seed", "rounds"), [(0, 2), *(pytest.param(seed, 6, marks=pytest.mark.thorough) for seed in range(12))]
+    ("seed", "rounds"), [(0, 1), *(pytest.param(seed, 6, marks=pytest.mark.thorough) for seed in range(12))]
 )
 def test_both_decoders_refuse_the_same_damage_and_agree_on_the_rest(call, seed, rounds):
     chance, outcomes = random.Random(seed), set()

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 import pytest
 from command_line import refusal, succeed
+from depth import thorough
 from made_media import noise, save_video
 from PIL import Image
 from programs import program
@@ -17,9 +18,10 @@ from benchmarks.results.measuring.frames import write_clip
 from benchmarks.results.measuring.lab import decoded_quality
 from meshreel.media.source import open_source
 from meshreel.metrics.jpeg import jpeg_size
+from meshreel.metrics.psnr import measure_psnr
 from meshreel.metrics.quality import measure_quality
 from meshreel.tools.bench.curves import bd_rate, bytes_needed
-from meshreel.tools.bench.measuring import RATES, installed_peers, peer_point
+from meshreel.tools.bench.measuring import installed_peers, peer_point
 from meshreel.tools.bench.peers import SVT_AV1, X264, X265, eight_bits
 from meshreel.tools.bench.programs import LIBAOM
 
@@ -93,9 +95,9 @@ def test_a_program_that_fails_costs_only_its_own_points(clip, tmp_path, monkeypa
     (tmp_path / "vvencapp").write_text("#!/bin/sh\necho banner\necho unknown option >&2\nexit 1\n")
     (tmp_path / "vvencapp").chmod(0o755)
     monkeypatch.setenv("PATH", str(tmp_path))
-    monkeypatch.setitem(RATES, "low", ())
-    (result,) = succeed("bench", clip, "--json", "--rates", "low").json["clips"]
-    assert "VVenC cannot code this clip: unknown option" in result["notices"] and len(result["points"]) == 21
+    monkeypatch.setattr("meshreel.tools.bench.measuring.PEERS", (X264,))
+    (result,) = succeed("bench", clip, "--json").json["clips"]
+    assert "VVenC cannot code this clip: unknown option" in result["notices"] and len(result["points"]) == 5
 
 
 def test_ten_bit_output_is_rounded():
@@ -112,15 +114,17 @@ def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
     anchors = json.loads((shared / "footage" / "anchors.json").read_text())["hotel"][name]
     assert peer.levels == tuple(anchor["crf"] for anchor in anchors)
     with open_source(shared / "footage" / "hotel") as source:
-        point = peer_point(source, peer, peer.levels[1])
+        packets = peer.encode(source, source.format.size, peer.levels[1])
+        psnr = measure_psnr(source, peer.decode(packets, source.format.size), source.format.size).pooled
+    size = sum(packet.size for packet in packets)
     # x264 cuts a slice for each core, so its bytes differ a little between machines.
-    assert point.bytes == pytest.approx(anchors[1]["bytes"], rel=0.15 if peer is X264 else 0.02)
-    assert point.psnr == pytest.approx(anchors[1]["psnr"], abs=0.3 if peer is X264 else 0.05)
+    assert size == pytest.approx(anchors[1]["bytes"], rel=0.15 if peer is X264 else 0.02)
+    assert psnr == pytest.approx(anchors[1]["psnr"], abs=0.3 if peer is X264 else 0.05)
     curve = [(anchor["bytes"], anchor["psnr"]) for anchor in anchors]
-    assert bytes_needed(curve, point.psnr + 1) == pytest.approx(score.bytes_needed(anchors, point.psnr + 1))
+    assert bytes_needed(curve, psnr + 1) == pytest.approx(score.bytes_needed(anchors, psnr + 1))
 
 
-@pytest.mark.parametrize("name", ["hotel", "kitchen", "truck_orbit.mp4", "dino_turntable.mkv"])
+@pytest.mark.parametrize("name", ["hotel", thorough("kitchen"), "truck_orbit.mp4", "dino_turntable.mkv"])
 def test_sources_are_read_as_the_scorer_reads_them(shared, score, name):
     clip = shared / "footage" / name
     with open_source(clip) as source:
