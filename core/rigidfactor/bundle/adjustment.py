@@ -15,7 +15,7 @@ from scipy.spatial.transform import Rotation
 
 from rigidfactor.bundle import kernels
 from rigidfactor.bundle.band import BorderedBand, Layout
-from rigidfactor.bundle.kernels import FOCAL_COLUMN, LENS_TERMS, Array
+from rigidfactor.bundle.kernels import FOCAL_COLUMN, LENS_TERMS, POINT_COLUMN, Array
 from rigidfactor.bundle.model import Bundle, Observations
 
 FOCAL_RANGE = (0.4, 60.0)  # past the upper end a camera is affine for every purpose
@@ -67,24 +67,16 @@ def adjust_bundle(
     """
     if not len(seen):
         return bundle
-    seen, point_numbers = seen.compacted()
     moving = np.flatnonzero(np.bincount(seen.view)) if views is None else np.asarray(views)
-    problem = Problem(seen, scale, free, moving)
-    best = problem.minimise(replace(bundle, points=bundle.points[point_numbers]), iterations, tolerance)
-    if Free.POINTS not in free:
-        return replace(best, points=bundle.points)
-    points = bundle.points.copy()
-    points[point_numbers] = best.points
-    return replace(best, points=points)
+    return Problem(seen, scale, free, moving).adjusted(bundle, iterations, tolerance)
 
 
 def point_information(bundle: Bundle, seen: Observations, bases: Array) -> Array:
     """Return each point's (3, 3) J'J, for coordinates whose (P, 4, 3) `bases` say how they move it."""
-    jacobians, pivots = np.zeros((len(seen), 2, 12)), np.zeros(len(bundle.poses))
-    residuals = kernels.reproject(
-        bundle.poses, bundle.lenses, bundle.points, seen.view, seen.point, seen.xy, pivots, bases, jacobians
-    )
-    return kernels.sum_points(jacobians, residuals, np.ones(len(seen)), seen.point, len(bases))[:, :, :3]
+    jacobians, sums = np.zeros((len(seen), 2, 12)), np.zeros((len(bases), 3, 4))
+    residuals = bundle.linearised(seen, np.zeros(len(bundle.poses)), bases, jacobians)
+    kernels.sum_points(jacobians, residuals, np.ones(len(seen)), seen.point, sums)
+    return sums[:, :, :3]
 
 
 @dataclass(frozen=True)
@@ -98,9 +90,10 @@ class Linearised:
 
 
 class Problem:
-    """The robust cost of observations whose points are numbered from 0 with no gap, and its descent."""
+    """The robust cost of some observations, and its descent."""
 
     def __init__(self, seen: Observations, scale: float, free: Free, moving: Array) -> None:
+        seen, self.point_numbers = seen.compacted()
         self.seen, self.scale, self.free, self.moving = seen, scale, free, moving
         self.starts = seen.starts()
         # Fixed points tie no views together. A zoom ties each to the next.
@@ -112,7 +105,16 @@ class Problem:
         self.block = len(camera)
         self.held = np.flatnonzero(~np.array(camera * len(moving) + lens))
 
+    def adjusted(self, bundle: Bundle, iterations: int, tolerance: float) -> Bundle:
+        best = self.minimise(replace(bundle, points=bundle.points[self.point_numbers]), iterations, tolerance)
+        if Free.POINTS not in self.free:
+            return replace(best, points=bundle.points)
+        points = bundle.points.copy()
+        points[self.point_numbers] = best.points
+        return replace(best, points=points)
+
     def minimise(self, bundle: Bundle, iterations: int, tolerance: float) -> Bundle:
+        """Descend from a bundle that holds only the points that are seen."""
         cost, damping = self.cost(bundle), FIRST_DAMPING
         for _ in range(iterations):
             linearised = self.linearise(bundle)
@@ -161,17 +163,7 @@ class Problem:
         if Free.SHIFTS in self.free:
             pivots = self.pivots(bundle)
         jacobians = np.zeros((len(seen), 2, 12))
-        residuals = kernels.reproject(
-            bundle.poses,
-            bundle.lenses,
-            bundle.points,
-            seen.view,
-            seen.point,
-            seen.xy,
-            pivots,
-            bases,
-            jacobians,
-        )
+        residuals = bundle.linearised(seen, pivots, bases, jacobians)
         weights = 1 / (self.scale**2 + residuals[:, 0] ** 2 + residuals[:, 1] ** 2)
         return Linearised(bundle, pivots, bases, residuals, jacobians, weights)
 
@@ -180,7 +172,8 @@ class Problem:
         seen, count = self.seen, len(at.bundle.points)
         matrix, gradient = self.camera_equations(at, damping)
         if Free.POINTS in self.free:
-            sums = kernels.sum_points(at.jacobians, at.residuals, at.weights, seen.point, count)
+            sums = np.zeros((count, 3, 4))
+            kernels.sum_points(at.jacobians, at.residuals, at.weights, seen.point, sums)
             whiteners = _whiteners(sums[:, :, :3], damping)
             pulls = np.einsum("pij,pj->pi", whiteners, sums[:, :, 3])
             kernels.eliminate_points(
@@ -195,6 +188,8 @@ class Problem:
                 matrix.entries,
                 matrix.origins,
                 gradient,
+                np.empty((3, LENS_TERMS)),
+                *kernels.gram_scratch(self.starts, self.block),
             )
         steps = self.camera_steps(matrix, gradient, at)
         if steps is None:
@@ -202,9 +197,8 @@ class Problem:
         bundle = _moved(at.bundle, self.moving, steps[self.moving], at.pivots[self.moving])
         if Free.POINTS not in self.free:
             return bundle
-        pulls = sums[:, :, 3] + kernels.pull_points(
-            at.jacobians, at.weights, seen.view, seen.point, steps, count
-        )
+        pulls = sums[:, :, 3].copy()
+        kernels.pull_points(at.jacobians, at.weights, seen.view, seen.point, steps, pulls)
         moves = np.einsum("pji,pj->pi", whiteners, np.einsum("pij,pj->pi", whiteners, pulls))
         return replace(bundle, points=bundle.points - np.einsum("pki,pi->pk", at.bases, moves))
 
@@ -220,6 +214,7 @@ class Problem:
             matrix.entries,
             matrix.origins,
             gradient,
+            np.zeros((len(self.moving), POINT_COLUMN + 1, 12)),
         )
         diagonal = matrix.entries[matrix.diagonal]
         diagonal += damping * diagonal + 1e-6

@@ -14,16 +14,22 @@ POINT_COLUMN = 9
 LENS_TERMS = 3
 BEHIND = 1.0  # the residual of a point behind its camera: far past any inlier's, but finite
 
-compiled = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"contract", "reassoc", "arcp"})
+# No kernel makes an array. Without Numba's runtime, and the wrappers that go unused, they compile far sooner.
+_OPTIONS: Any = {
+    "error_model": "numpy",
+    "fastmath": {"contract", "reassoc", "arcp"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+compiled = numba.njit(cache=True, nogil=True, **_OPTIONS)
+inner = numba.njit(**_OPTIONS | {"no_cpython_wrapper": True})  # for kernels alone to call
 
 
 @compiled
 def reproject(
     poses: Array, lenses: Array, points: Array, view: Array, point: Array, xy: Array,
-    pivots: Array, bases: Array, jacobians: Array,
-) -> Array:  # fmt: skip
-    """Return (S, 2) residuals, and fill `jacobians` (S, 2, 12) unless it is empty."""
-    residuals = np.empty((len(view), 2))
+    bases: Array, pivots: Array, jacobians: Array, residuals: Array,
+) -> None:  # fmt: skip
     for s in range(len(view)):
         v, p = view[s], point[s]
         a, b, c, w = points[p, 0], points[p, 1], points[p, 2], points[p, 3]
@@ -61,17 +67,18 @@ def reproject(
                 by_world = by_right * poses[v, 0, k] + by_down * poses[v, 1, k] + by_depth * poses[v, 2, k]
                 for j in range(3):
                     jacobians[s, axis, POINT_COLUMN + j] += by_world * bases[p, k, j]
-    return residuals
 
 
 @compiled
 def add_cameras(
     jacobians: Array, residuals: Array, weights: Array, slot: Array, block: int,
-    entries: Array, origins: Array, gradient: Array,
+    entries: Array, origins: Array, gradient: Array, sums: Array,
 ) -> None:  # fmt: skip
-    """Add the cameras' and the lens's own terms to the lower triangle of the normal equations."""
+    """Add the cameras' and the lens's own terms to the lower triangle of the normal equations.
+
+    They are gathered in `sums`, which comes as (cameras, POINT_COLUMN + 1, 12) zeros.
+    """
     lens = len(gradient) - LENS_TERMS
-    sums = np.zeros((lens // block, POINT_COLUMN + 1, 12))
     for s in range(len(slot)):
         if slot[s] >= 0:
             for i in range(POINT_COLUMN + 1):
@@ -92,9 +99,8 @@ def add_cameras(
 
 
 @compiled
-def sum_points(jacobians: Array, residuals: Array, weights: Array, point: Array, count: int) -> Array:
-    """Return each point's (3, 4) normal equations: the Hessian, then the gradient."""
-    sums = np.zeros((count, 3, 4))
+def sum_points(jacobians: Array, residuals: Array, weights: Array, point: Array, sums: Array) -> None:
+    """Add to each point's (3, 4) normal equations: the Hessian, then the gradient."""
     for s in range(len(point)):
         for axis in range(2):
             for i in range(3):
@@ -102,23 +108,23 @@ def sum_points(jacobians: Array, residuals: Array, weights: Array, point: Array,
                 for j in range(3):
                     sums[point[s], i, j] += weighted * jacobians[s, axis, POINT_COLUMN + j]
                 sums[point[s], i, 3] += weighted * residuals[s, axis]
-    return sums
 
 
 @compiled
 def eliminate_points(
     jacobians: Array, weights: Array, slot: Array, order: Array, starts: Array, whiteners: Array,
     pulls: Array, block: int, entries: Array, origins: Array, gradient: Array,
+    shared: Array, coupling: Array, rows: Array, run_starts: Array,
 ) -> None:  # fmt: skip
     """Subtract each point's Schur complement from the lower triangle of the normal equations."""
     lens = len(gradient) - LENS_TERMS
-    room = len(slot) and block * np.max(starts[1:] - starts[:-1]) + LENS_TERMS
-    coupling, rows = np.zeros((4, room)), np.empty(room, np.int64)
-    run_starts, shared = np.empty(room + 1, np.int64), np.empty((3, LENS_TERMS))
     for p in range(len(starts) - 1):
         used = 0
-        shared[:] = 0.0
-        for s in order[starts[p] : starts[p + 1]]:
+        for k in range(3):
+            for j in range(LENS_TERMS):
+                shared[k, j] = 0.0
+        for row in range(starts[p], starts[p + 1]):
+            s = order[row]
             if slot[s] < 0:
                 continue
             for k in range(3):
@@ -142,17 +148,25 @@ def eliminate_points(
         for i in range(used):
             for k in range(3):
                 gradient[rows[i]] -= coupling[k, i] * pulls[p, k]
-        subtract_gram(coupling, rows[:used], run_starts, entries, origins)
+        subtract_gram(coupling, rows, np.int64(used), run_starts, entries, origins)
 
 
-@compiled
-def subtract_gram(coupling: Array, rows: Array, run_starts: Array, entries: Array, origins: Array) -> None:
+def gram_scratch(starts: Array, block: int) -> tuple[Array, Array, Array]:
+    """Return `coupling`, `rows` and `run_starts`, with room for the longest track."""
+    room = block * int(np.diff(starts).max(initial=0)) + LENS_TERMS
+    return np.zeros((4, room)), np.empty(room, np.int64), np.empty(room + 1, np.int64)
+
+
+@inner
+def subtract_gram(
+    coupling: Array, rows: Array, count: Any, run_starts: Array, entries: Array, origins: Array
+) -> None:
     """Subtract the products of `coupling`'s columns, four long, at the rising `rows` of a lower triangle.
 
     A track's consecutive views are one run of columns, which makes the inner loop a plain vector update.
     """
     runs = 0
-    for i in range(len(rows)):
+    for i in range(count):
         if i == 0 or rows[i] != rows[i - 1] + 1:
             run_starts[runs] = i
             runs += 1
@@ -170,10 +184,9 @@ def subtract_gram(coupling: Array, rows: Array, run_starts: Array, entries: Arra
 
 @compiled
 def pull_points(
-    jacobians: Array, weights: Array, view: Array, point: Array, steps: Array, count: int
-) -> Array:
-    """Return what the cameras' (V, 9) steps add to each point's gradient."""
-    pulls = np.zeros((count, 3))
+    jacobians: Array, weights: Array, view: Array, point: Array, steps: Array, pulls: Array
+) -> None:
+    """Add what the cameras' (V, 9) steps add to each point's gradient."""
     for s in range(len(view)):
         for axis in range(2):
             change = 0.0
@@ -181,4 +194,3 @@ def pull_points(
                 change += jacobians[s, axis, j] * steps[view[s], j]
             for j in range(3):
                 pulls[point[s], j] += weights[s] * change * jacobians[s, axis, POINT_COLUMN + j]
-    return pulls

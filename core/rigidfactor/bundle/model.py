@@ -83,17 +83,18 @@ class Bundle:
     def residuals(self, seen: Observations) -> Array:
         """Return (S, 2) projections less observations. A point behind its camera is off by (1, 1)."""
         nothing = np.empty((0, 0, 0))
-        return reproject(
-            self.poses,
-            self.lenses,
-            self.points,
-            seen.view,
-            seen.point,
-            seen.xy,
-            np.empty(0),
-            nothing,
-            nothing,
+        return self.linearised(seen, np.empty(0), nothing, nothing)
+
+    def linearised(self, seen: Observations, pivots: Array, bases: Array, jacobians: Array) -> Array:
+        """Return the residuals, and add their derivatives to `jacobians` (S, 2, 12) unless it is empty."""
+        residuals = np.empty((len(seen), 2))
+        # Numba compiles again for each layout of an array.
+        given = map(
+            np.ascontiguousarray,
+            (self.poses, self.lenses, self.points, seen.view, seen.point, seen.xy, bases),
         )
+        reproject(*given, pivots, jacobians, residuals)
+        return residuals
 
     def errors(self, seen: Observations) -> Array:
         residuals = self.residuals(seen)

@@ -56,14 +56,8 @@ def adjust_on_turntable(
     bundle: Bundle, seen: Observations, counts: Array | None, scale: float, free: Free
 ) -> Bundle:
     """Return the best bundle whose views are a turntable's. Every view must see something."""
-    seen, numbers = seen.compacted()
-    start = replace(
-        bundle, poses=Turntable.nearest(bundle.poses, counts).poses, points=bundle.points[numbers]
-    )
-    best = _OnTurntable(seen, scale, free, counts).minimise(start, ITERATIONS, TOLERANCE)
-    points = bundle.points.copy()
-    points[numbers] = best.points
-    return replace(best, points=points)
+    problem = _OnTurntable(seen, scale, free, counts)
+    return problem.adjusted(problem.on_table(bundle), ITERATIONS, TOLERANCE)
 
 
 class _OnTurntable(Problem):
@@ -73,12 +67,17 @@ class _OnTurntable(Problem):
         super().__init__(seen, scale, free, np.arange(seen.view.max() + 1))
         self.counts = counts
         self.turns = np.eye(len(self.moving))[:, 1:] if counts is None else (counts - counts.mean())[:, None]
+        self._tables: list[Turntable] = []
+
+    def on_table(self, bundle: Bundle) -> Bundle:
+        self._tables.append(Turntable.nearest(bundle.poses, self.counts))
+        return replace(bundle, poses=self._tables[-1].poses)
 
     def pivots(self, bundle: Bundle) -> Array:
         return np.full(len(self.moving), super().pivots(bundle).mean())
 
     def solver(self, matrix: BorderedBand, at: Linearised) -> Callable[[Array], Array]:
-        table = Turntable.nearest(at.bundle.poses, self.counts)
+        table = next(table for table in self._tables if table.poses is at.bundle.poses)
         spin = np.append(table.axis, np.cross(table.axis, (0, 0, at.pivots[0]) - table.hub))
         tangents = np.zeros((len(self.moving), 6, 6 + self.turns.shape[1]))
         tangents[:, :, :6] = np.eye(6)
@@ -89,4 +88,4 @@ class _OnTurntable(Problem):
 
     def step(self, at: Linearised, damping: float) -> Bundle | None:
         moved = super().step(at, damping)
-        return moved and replace(moved, poses=Turntable.nearest(moved.poses, self.counts).poses)
+        return moved and self.on_table(moved)

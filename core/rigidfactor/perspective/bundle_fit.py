@@ -34,12 +34,16 @@ class BundleFit:
     method: Method
     motion: Motion = "free"
 
-    def refined(self, candidates: Observations, pixel: float, iterations: int = 10) -> Self:
+    def refined(
+        self, candidates: Observations, pixel: float, iterations: int = 10, tolerance: float = 1e-3
+    ) -> Self:
         """Measure the noise, choose the inliers among `candidates` afresh, and adjust everything."""
         if not len(candidates):
             raise NotRigidError("no rigid scene explains the tracks: none fits")
         seen, scale = consensus(self.bundle, candidates, pixel)
-        bundle = adjust_bundle(self.bundle, seen, scale, self.free, iterations=iterations, tolerance=1e-3)
+        bundle = adjust_bundle(
+            self.bundle, seen, scale, self.free, iterations=iterations, tolerance=tolerance
+        )
         return replace(self, bundle=bundle, seen=seen, candidates=candidates, scale=scale)
 
     def sharpened(self, iterations: int) -> Self:

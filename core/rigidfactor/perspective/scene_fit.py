@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rigidfactor.bundle.adjustment import Free, adjust_bundle
+from rigidfactor.bundle.adjustment import Free
 from rigidfactor.bundle.consensus import FIRST_SCALE_PX, consensus
 from rigidfactor.bundle.kernels import Array
 from rigidfactor.bundle.model import Bundle, Observations
@@ -20,6 +20,7 @@ FREE = Free.SCENE | Free.FOCAL | Free.RADIAL
 LEAST_INLIERS = 6  # in each frame: twice what fixes a pose
 LONG_GAP = 8  # frames, over which the cameras can drift
 ITERATIONS = 10
+LAST_ITERATIONS, LAST_TOLERANCE = 20, 1e-4
 FARTHEST = 1e6  # in median depths: points on the horizon are brought in to here
 
 
@@ -54,7 +55,7 @@ def _first_fit(seen: Observations, count: int, pixel: float) -> BundleFit:
     visits = replace(seen, point=visit).repeated(2)
     sequence = solve_sequence(visits, count, scale)
     if not sequence.has_parallax:
-        _believed(sequence.bundle, visits, pixel)
+        _require_inliers(consensus(sequence.bundle, visits, pixel)[0], count)
         raise MotionlessSceneError("the tracks hold no depth: the camera stands still or only turns")
     fit = BundleFit(sequence.bundle, visits, visits, FREE, scale, sequence.method)
     track, bundle = seen.point[np.searchsorted(visit, np.arange(len(fit.bundle.points)))], fit.bundle
@@ -76,11 +77,11 @@ def _merged(fit: BundleFit, pixel: float) -> Closure:
 
 
 def _refined(fit: BundleFit, candidates: Observations, pixel: float) -> BundleFit:
-    believed, scale = _believed(fit.bundle, candidates, pixel)
-    bundle = adjust_bundle(fit.bundle, believed, scale, FREE)
+    fit = fit.refined(candidates, pixel, LAST_ITERATIONS, LAST_TOLERANCE)
+    _require_inliers(fit.seen, len(fit.bundle.poses))
     if fit.method == "incremental":
-        bundle = right_way_out(bundle, believed, scale, FREE)
-    return replace(fit, bundle=bundle, seen=believed, candidates=candidates, scale=scale)
+        return replace(fit, bundle=right_way_out(fit.bundle, fit.seen, fit.scale, FREE))
+    return fit
 
 
 def _require_one_run(seen: Observations, count: int) -> None:
@@ -92,11 +93,9 @@ def _require_one_run(seen: Observations, count: int) -> None:
         raise DisconnectedError(f"frames {later - 1} and {later} share fewer than {LEAST_SHARED} tracks")
 
 
-def _believed(bundle: Bundle, seen: Observations, pixel: float) -> tuple[Observations, float]:
-    believed, scale = consensus(bundle, seen, pixel)
-    for frame in np.flatnonzero(np.bincount(believed.view, minlength=len(bundle.poses)) < LEAST_INLIERS)[:1]:
+def _require_inliers(believed: Observations, count: int) -> None:
+    for frame in np.flatnonzero(np.bincount(believed.view, minlength=count) < LEAST_INLIERS)[:1]:
         raise NotRigidError(f"no camera explains the tracks of frame {frame}")
-    return believed, scale
 
 
 def _in_first_frame(bundle: Bundle, seen: Observations) -> Bundle:

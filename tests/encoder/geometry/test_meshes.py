@@ -10,7 +10,7 @@ from meshreel.encoder.common.surface import face_neighbours
 from meshreel.encoder.geometry.decimate import decimate, plane_stiffness
 from meshreel.encoder.geometry.meshing import Mesher
 from meshreel.encoder.geometry.shape import find_shape
-from meshreel.encoder.geometry.visibility import intruding_faces
+from meshreel.encoder.geometry.visibility import intruding_faces, inverse_depths_of
 from meshreel.encoder.presets import PRESETS
 from meshreel.render.raster import rasterize_mesh
 from meshreel.scene.camera import Cameras, WarpGain
@@ -55,8 +55,9 @@ def test_a_face_that_sweeps_across_the_view_is_found():
     faces = np.array([[0, 1, 2], [3, 4, 5]], np.int32)
     cameras = Cameras(np.eye(3, 4)[None].repeat(2, axis=0), 2.0, np.zeros((2, len(WarpGain))))
     thinned, original = Surface(vertices, faces), Surface(vertices, faces[:1])
-    assert intruding_faces(thinned, original, cameras, Size(160, 120)).tolist() == [False, True]
-    assert not intruding_faces(thinned, thinned, cameras, Size(160, 120)).any()
+    for surface, expected in ((original, [False, True]), (thinned, [False, False])):
+        truth = inverse_depths_of(surface, cameras, Size(160, 120))
+        assert intruding_faces(thinned, truth, cameras, Size(160, 120)).tolist() == expected
 
 
 @pytest.fixture(scope="module")

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 
 RADIUS = 7
 SIDE = 2 * RADIUS + 1
@@ -73,7 +73,16 @@ def cut_patches(picture: Floats, centres: Floats) -> Floats:
 def align_patches(picture: Floats, patches: Floats, which: Ints, warps: Floats) -> tuple[Floats, Floats]:
     """Return the refined warps of `patches[which]`, and their correlations: -1 off the picture."""
     warps, which = warps.copy(), np.ascontiguousarray(which)
-    return warps, _align(picture, patches, which, warps, _RIGHT, _DOWN, _WINDOW)
+    correlations = np.full(len(which), -1.0)
+    corners, (across, along, samples) = (
+        np.empty(SIDE * SIDE, np.uint32),
+        np.empty((3, SIDE * SIDE), np.float32),
+    )
+    _align(
+        picture.ravel(), picture.shape[1], patches, which, warps, _RIGHT, _DOWN, _WINDOW,
+        corners, across, along, samples, np.empty(7), correlations,
+    )  # fmt: skip
+    return warps, correlations
 
 
 def search_patches(before: Floats, after: Floats, warps: Floats, guesses: Floats, reach: int) -> Floats:
@@ -87,7 +96,9 @@ def search_patches(before: Floats, after: Floats, warps: Floats, guesses: Floats
     mean, square = (cv2.sepFilter2D(p, -1, profile, profile) for p in (padded, padded * padded))
     gains = 1 / np.sqrt(np.maximum(square - mean * mean, 0) + 1)
     corners = np.clip(guesses.round(), 0, np.array(after.shape[::-1]) - 1).astype(np.int64)
-    return corners + _search(padded, gains, templates, corners, 2 * reach) - float(reach)
+    best = np.zeros((len(corners), 2), np.int64)
+    _search(padded, gains, templates, corners, np.empty(2 * reach, np.float32), best)
+    return corners + best - float(reach)
 
 
 def distortions(warps: Floats) -> Floats:
@@ -97,21 +108,24 @@ def distortions(warps: Floats) -> Floats:
     return np.maximum(similar + skew, 1 / np.maximum(similar - skew, 1e-6))
 
 
-@fast_kernel
+@fast_filling_kernel
 def _align(
-    picture: Floats,
+    flat: Floats,
+    width: int,
     patches: Floats,
     which: Ints,
     warps: Floats,
     right: Floats,
     down: Floats,
     window: Floats,
-) -> Floats:
-    height, width = picture.shape
-    flat, one, stride = picture.ravel(), np.uint32(1), np.uint32(width)
-    correlations = np.full(len(which), -1.0)
-    samples, step = np.empty(len(window), np.float32), np.empty(7)
-    corners, across, along = np.empty(len(window), np.uint32), np.empty_like(samples), np.empty_like(samples)
+    corners: Ints,
+    across: Floats,
+    along: Floats,
+    samples: Floats,
+    step: Floats,
+    correlations: Floats,
+) -> None:
+    height, one, stride = len(flat) // width, np.uint32(1), np.uint32(width)
     for n in range(len(which)):
         patch = which[n]
         for _ in range(ITERATIONS):
@@ -152,16 +166,18 @@ def _align(
                     warps[n, k, j] -= p * step[1 + j] + q * step[4 + j]
             if abs(step[3]) + abs(step[6]) < SETTLED_PX:
                 break
-    return correlations
 
 
-@fast_kernel
-def _search(padded: Floats, gains: Floats, templates: Floats, corners: Ints, span: int) -> Ints:
-    best, sums = np.zeros((len(corners), 2), np.int64), np.empty(span, np.float32)
+@fast_filling_kernel
+def _search(
+    padded: Floats, gains: Floats, templates: Floats, corners: Ints, sums: Floats, best: Ints
+) -> None:
+    span = len(sums)
     for n in range(len(corners)):
         left, top, highest = corners[n, 0], corners[n, 1], -np.inf
         for down in range(span):
-            sums[:] = 0
+            for column in range(span):
+                sums[column] = 0
             for j in range(SIDE):
                 for right in range(np.uint64(span)):
                     total = np.float32(0)
@@ -172,4 +188,3 @@ def _search(padded: Floats, gains: Floats, templates: Floats, corners: Ints, spa
                 score = sums[column] * gains[top + down + RADIUS, left + column + RADIUS]
                 if score > highest:
                     highest, best[n, 0], best[n, 1] = score, column, down
-    return best

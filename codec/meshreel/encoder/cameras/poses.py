@@ -27,14 +27,13 @@ def pose_every_frame(model: BundleFit, key_frames: Ints, tracks: Observations, f
         raise NoModelError(NOT_RIGID)
     keys = replace(model.bundle, poses=model.bundle.poses[posed], focals=model.bundle.focals[posed])
     start = _interpolated(keys, key_frames[posed], frame_count)
-    trusted = np.flatnonzero(_trusted(tracks, model, key_frames))
-    counts = np.bincount(tracks.view[trusted], minlength=frame_count)
-    fitted = np.flatnonzero(counts >= LEAST_POINTS)
+    trusted = _trusted(tracks, model, key_frames)
+    rows_of_frame = [rows[trusted[rows]] for rows in tracks.rows_by_view(frame_count)]
+    fitted = np.flatnonzero([len(rows) >= LEAST_POINTS for rows in rows_of_frame])
     if len(fitted) < LEAST_POSED_SHARE * frame_count:
         tracked = np.count_nonzero(np.bincount(tracks.view) >= LEAST_POINTS)
         raise NoModelError(NO_TEXTURE if tracked < LEAST_POSED_SHARE * frame_count else NOT_RIGID)
 
-    rows_of_frame = np.split(trusted[np.argsort(tracks.view[trusted], kind="stable")], np.cumsum(counts)[:-1])
     free = model.free & Free.POSES
 
     def fit(frames: Ints) -> Floats:

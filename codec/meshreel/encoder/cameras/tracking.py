@@ -39,6 +39,7 @@ STEADY_PX = 0.7  # ...to within this, after a common shift...
 STEADY_SHARE = 0.85  # ...which spares the optical flow
 # Where tracks stray this far from the last step, after a common shift, the frames are like photographs.
 WIDE_PX = 2.0
+WIDE_PROBE_STRIDE = 4  # after one wide step, one track in this many tells whether the next is wide too
 LEAST_JUMP_PX = 0.75  # from the epipolar line, in such a step
 TOP_UP_BELOW = 0.9  # of the count after the last top-up
 TOP_UP_PERIOD = 10  # frames
@@ -186,10 +187,13 @@ class _Tracker:
         if np.mean(probe.found & (np.hypot(*(misses - shift).T) < STEADY_PX)) > STEADY_SHARE:
             self.is_wide = False
             return guesses + shift
-        followed = flow.follow(self.before, grey, points, guesses, LEVELS)
-        surprises = followed - guesses - np.median(followed - guesses, axis=0)
-        self.is_wide = bool(np.median(np.hypot(*surprises.T)) > WIDE_PX)
-        return flow.follow_dense(self.before, grey, points) if self.is_wide else followed
+        for stride in (WIDE_PROBE_STRIDE, 1) if self.is_wide else (1,):
+            followed = flow.follow(self.before, grey, points[::stride], guesses[::stride], LEVELS)
+            surprises = followed - guesses[::stride]
+            self.is_wide = bool(np.median(np.hypot(*(surprises - np.median(surprises, axis=0)).T)) > WIDE_PX)
+            if self.is_wide:
+                return flow.follow_dense(self.before, grey, points)
+        return followed
 
     def _rescue(self, grey: Samples, smooth: Floats, slots: Ints, attempt: _Attempt) -> None:
         """Let descriptors find the step, and give the lost tracks patches from the frame before."""

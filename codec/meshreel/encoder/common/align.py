@@ -12,7 +12,7 @@ from meshreel.render.postprocess import BLUR_REACH, postprocess
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, Cameras, WarpGain, moved
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples
-from meshreel.support.compiled import fast_kernel, inner_kernel
+from meshreel.support.compiled import fast_filling_kernel, inner_kernel
 from meshreel.support.threads import parallel_map
 
 Target = TypeVar("Target")
@@ -150,7 +150,7 @@ def fill_row(
     rows[row, 13], rows[row, 14], rows[row, 15] = gy * x * x, gy * x * y, gy * y * y
 
 
-@fast_kernel
+@fast_filling_kernel
 def _fill_rows(
     plain: Samples,
     drawn: Samples,

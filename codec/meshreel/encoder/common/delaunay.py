@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from meshreel.support.arrays import Floats, Ints
-from meshreel.support.compiled import inner_kernel, kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 CORNERS = np.array([[1.0, 1, 1], [1, -1, -1], [-1, -1, 1], [-1, 1, -1]])  # of a positive tetrahedron
 ENCLOSURE = 1000  # times the points' reach, so that only the thinnest tetrahedra are missing from their hull
@@ -48,7 +48,7 @@ class Tetrahedralization:
             waiting = waiting[done:]
 
 
-@kernel
+@filling_kernel
 def _insert(
     points: Floats,
     order: Ints,
@@ -70,7 +70,8 @@ def _insert(
             return done
         if not walls:
             continue
-        for old in cavity[:size]:
+        for dug in range(size):
+            old = cavity[dug]
             for i in range(4):
                 outer = beyond[old, i]
                 if outer != UNUSED and marks[outer] == point:
@@ -82,13 +83,15 @@ def _insert(
                     if outer != UNUSED and beyond[outer, j] == old:
                         beyond[outer, j] = latest
                 beyond[latest, i] = outer
-        for old in cavity[:size]:
+        for dug in range(size):
+            old = cavity[dug]
             for i in range(4):
                 new = beyond[old, i]
                 for j in range(0 if marks[new] == point else 4):
                     if j != i:
                         beyond[new, j] = _around_edge(corners, beyond, marks, old, i, j)
-        for old in cavity[:size]:
+        for dug in range(size):
+            old = cavity[dug]
             corners[old, 0], slots[free] = UNUSED, old
             free += 1
     return len(order)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from meshreel.support.arrays import Floats, Ints
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 
 
 class Springs(NamedTuple):
@@ -53,7 +53,7 @@ def balanced_moves(
     return cg(system, pull.ravel(), rtol=tolerance, maxiter=iterations, M=scaled)[0].reshape(-1, 3)
 
 
-@fast_kernel
+@fast_filling_kernel
 def _add_springs(
     starts: Ints, vertices: Ints, directions: Floats, stretches: Floats, diagonal: Floats, pull: Floats
 ) -> None:
@@ -64,7 +64,7 @@ def _add_springs(
                 pull[vertices[entry], axis] -= directions[entry, axis] * stretches[spring]
 
 
-@fast_kernel
+@fast_filling_kernel
 def _forces(
     stiffness: Floats, starts: Ints, vertices: Ints, directions: Floats, moves: Floats, forces: Floats
 ) -> None:

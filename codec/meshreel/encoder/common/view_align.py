@@ -16,13 +16,13 @@ from meshreel.encoder.common.align import (
     fill_row,
     normal_equations,
 )
-from meshreel.render.raster import rasterize, vertex_pixels
+from meshreel.render.raster import loosen, rasterize, vertex_pixels
 from meshreel.scene.camera import COLUMNS, POSE_COLUMNS, Camera, Cameras, WarpGain
 from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples, Scalar
-from meshreel.support.compiled import fast_kernel, inner_kernel
+from meshreel.support.compiled import fast_filling_kernel, inner_kernel
 from meshreel.support.memo import Memo
 from meshreel.support.threads import parallel_map, thread_count
 
@@ -77,9 +77,8 @@ class ViewAligner:
 
         def parent(frame: int) -> _View:
             view = self._view(cameras[frame], self.read(frame), 0)
-            # The farthest of four neighbours, or a slanted face would hide itself.
-            farthest = cv2.erode(view.inverse_depth, np.ones((2, 2)), anchor=(0, 0))
-            return view._replace(inverse_depth=farthest * np.float32(1 - self.depth_tolerance))
+            loosen(view.inverse_depth, np.float32(1 - self.depth_tolerance))
+            return view
 
         def fit(camera: Camera, frame: int, luma: Samples) -> FrameFit:
             view = self._view(camera, luma, frame)
@@ -122,7 +121,7 @@ def _steep_places(view: _View) -> Ints:
     return np.flatnonzero((slopes >= LEAST_SLOPE * cv2.mean(slopes)[0]) & (view.face >= 0))
 
 
-@fast_kernel
+@fast_filling_kernel
 def _measure_slopes(view: _View, slopes: Samples) -> None:
     luma = view.luma
     for y in range(slopes.shape[0]):
@@ -159,7 +158,7 @@ def _between(luma: Samples, column: int, row: int, right: float, down: float) ->
     return upper + (lower - upper) * down
 
 
-@fast_kernel
+@fast_filling_kernel
 def _add_parent(view: _View, places: Ints, parent: _View, faces: Ints, share: float, drawn: Floats) -> None:
     """Where the parent sees a place, add its luma, the two slopes of that, and 1, all times `share`."""
     luma, nearest, weights, vertices_px = parent.luma, parent.inverse_depth, view.weights, parent.vertices_px
@@ -167,7 +166,7 @@ def _add_parent(view: _View, places: Ints, parent: _View, faces: Ints, share: fl
     right = min(parent.left + nearest.shape[1] * parent.stride, luma.shape[1]) - 2
     bottom = min(parent.top + nearest.shape[0] * parent.stride, luma.shape[0]) - 2
     for n in range(len(places)):
-        y, x = divmod(np.uint32(places[n]), np.uint32(view.face.shape[1]))
+        y, x = places[n] // view.face.shape[1], places[n] % view.face.shape[1]
         face = np.uint32(view.face[y, x])
         u, v, w = _in_parent(weights, faces, vertices_px, face, float(x), float(y))
         if not (w > 0 and parent.left + 1 <= u < right and parent.top + 1 <= v < bottom):
@@ -188,12 +187,12 @@ def _add_parent(view: _View, places: Ints, parent: _View, faces: Ints, share: fl
         drawn[n, 3] += share
 
 
-@fast_kernel
+@fast_filling_kernel
 def _fill_rows(view: _View, places: Ints, drawn: Floats, focal: float, rows: Floats) -> int:
     height, width = view.luma.shape
     half, count = max(width, height) / 2, 0
     for n in range(len(places)):
-        y, x = divmod(np.uint32(places[n]), np.uint32(view.face.shape[1]))
+        y, x = places[n] // view.face.shape[1], places[n] % view.face.shape[1]
         i, j, total = view.left + x * view.stride, view.top + y * view.stride, float(drawn[n, 3])
         if total > 0 and i < width and j < height:
             across, down = (i - (width - 1) / 2) / half, (j - (height - 1) / 2) / half

@@ -2,12 +2,11 @@
 
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from meshreel.render.raster import Raster
-from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import fast_kernel, inner_kernel
+from meshreel.render.raster import Raster, loosen
+from meshreel.support.arrays import Floats, Ints, Mask, Samples, Scalar
+from meshreel.support.compiled import fast_filling_kernel, inner_kernel
 
 CHROMA_WEIGHT = 0.5  # twice their share of the samples: colour tells surfaces apart
 OUTLIER_ERROR = 16.0
@@ -50,19 +49,20 @@ class Equations(NamedTuple):
 
 
 def places_of(raster: Raster, tolerance: float, stride: int, phase: int) -> tuple[Floats, ...]:
-    """Return a view's `nearest`, `interiors` at every `stride`-th pixel, `silhouettes` and `outward`."""
+    """Return a view's `nearest`, `interiors` at every `stride`-th pixel, `silhouettes` and `outward`.
+
+    The first takes the place of the raster's inverse depths.
+    """
     face, inverse_depth, weights = raster
     interiors = np.empty((len(face) * (face.shape[1] // stride + 1), PLACE_FIELDS), np.float32)
     interiors = interiors[: _list_interiors(face, weights, stride, phase, interiors)]
-    # The farthest of four neighbours, or a slanted face would hide itself.
-    nearest: Floats = cv2.erode(inverse_depth, np.ones((2, 2)), anchor=(0, 0))
-    closest: Floats = cv2.dilate(inverse_depth, np.ones((2, 2)), anchor=(0, 0))
-    closest *= np.float32(1 - tolerance)
-    jumps = np.flatnonzero(nearest < closest)
-    nearest *= np.float32(1 - tolerance)
+    marks = np.zeros(face.shape, bool)
+    _mark_jumps(inverse_depth, np.float32(1 - tolerance), marks)
+    jumps = np.flatnonzero(marks)
     silhouettes, outward = np.empty((4 * len(jumps), PLACE_FIELDS), np.float32), np.empty((2 * len(jumps), 2))
     count = _list_silhouettes(face, inverse_depth, weights, jumps, tolerance, silhouettes, outward)
-    return nearest, interiors, silhouettes[: 2 * count], outward[:count]
+    loosen(inverse_depth, np.float32(1 - tolerance))
+    return inverse_depth, interiors, silhouettes[: 2 * count], outward[:count]
 
 
 def add_pair(target: View, source: View, faces: Faces, stride: int, sums: Equations) -> None:
@@ -86,7 +86,7 @@ def _put_place(places: Floats, row: int, weights: Floats, face: int, x: int, y: 
         places[row, 3 + corner] = _weight_at(weights, face, corner, x, y)
 
 
-@fast_kernel
+@fast_filling_kernel
 def _list_interiors(face: Ints, weights: Floats, stride: int, phase: int, places: Floats) -> int:
     count, slant = 0, int(np.sqrt(stride)) + 1
     for y in range(face.shape[0]):
@@ -97,7 +97,16 @@ def _list_interiors(face: Ints, weights: Floats, stride: int, phase: int, places
     return count
 
 
-@fast_kernel
+@fast_filling_kernel
+def _mark_jumps(inverse_depth: Floats, share: Scalar, marks: Mask) -> None:
+    for y in range(len(marks) - 1):
+        for x in range(marks.shape[1] - 1):
+            here, beside, below = inverse_depth[y, x], inverse_depth[y, x + 1], inverse_depth[y + 1, x]
+            farther = (beside < here * share) | (below < here * share)
+            marks[y, x] = farther | (here < beside * share) | (here < below * share)
+
+
+@fast_filling_kernel
 def _list_silhouettes(
     face: Ints,
     inverse_depth: Floats,
@@ -108,11 +117,10 @@ def _list_silhouettes(
     outward: Floats,
 ) -> int:
     """Look to the right of and below each pixel in `jumps`."""
-    height, width = face.shape
-    count = 0
+    width, count = face.shape[1], 0
     for pixel in jumps:
         y, x = pixel // width, pixel % width
-        for down in range(2 if x < width - 1 and y < height - 1 else 0):
+        for down in range(2):
             px, py, qx, qy = x, y, x + 1 - down, y + down
             if inverse_depth[py, px] < inverse_depth[qy, qx]:
                 px, py, qx, qy = qx, qy, px, py
@@ -165,7 +173,7 @@ def _colour(image: Samples, u: float, v: float, channel: int) -> tuple[float, fl
     return upper + (lower - upper) * (v - j), b - a + (d - c - b + a) * (v - j), lower - upper
 
 
-@fast_kernel
+@fast_filling_kernel
 def _add_interiors(
     target: View, source: View, faces: Faces, epipole: Floats, stride: int, sums: Equations
 ) -> None:
@@ -202,7 +210,7 @@ def _add_interiors(
         sums.face_parallax[face, 1] += stride * (du * du + dv * dv) * squared * squared
 
 
-@fast_kernel
+@fast_filling_kernel
 def _add_silhouettes(target: View, source: View, corners: Ints, sums: Equations) -> None:
     """Moving the near face's edge swaps the colours of the two pixels that straddle it."""
     places, m = target.silhouettes, target.matrix

@@ -5,11 +5,12 @@ picture, so one threshold means the same number of decibels a byte everywhere.
 """
 
 import numpy as np
+from scipy import sparse
 
 from meshreel.encoder.common.surface import face_normals, sum_by, unit, with_faces
 from meshreel.scene.model import Surface
-from meshreel.support.arrays import Floats, Ints
-from meshreel.support.compiled import fast_kernel, inner_kernel
+from meshreel.support.arrays import Floats, Ints, Mask
+from meshreel.support.compiled import fast_filling_kernel, inner_kernel
 
 CHEAPEST_SHARE = 0.3  # of the edges, tried in each round
 LEAST_NORMAL_AGREEMENT = 0.2  # a collapse may not turn a face further than this cosine
@@ -41,13 +42,12 @@ def decimate(
         starts, around = _faces_around(faces, len(vertices))
         edges, targets, costs = _price_edges(vertices, faces, stiffness)
         excess = int(np.count_nonzero(np.diff(starts))) - most_vertices
-        order = np.argsort(costs, kind="stable")[: max(int(share * len(costs)), 1)]
+        order = _cheapest(costs, max(int(share * len(costs)), 1))
         wanted = (costs[order] < worth) | (excess > 0)
         order = order[wanted]
         spare = min(int(np.count_nonzero(costs[order] < worth)), excess + most_vertices - FEWEST_VERTICES)
-        done = _collapse(
-            order, edges, targets, max(excess, spare, 0), vertices, faces, stiffness, starts, around
-        )
+        busy, marks, most = np.zeros(len(vertices), bool), np.full(len(vertices), -1), max(excess, spare, 0)
+        done = _collapse(order, edges, targets, most, vertices, faces, stiffness, starts, around, busy, marks)
         faces = faces[faces[:, 0] >= 0]
         if done < 0.01 * len(order) + 1:
             if not wanted.all() or share >= 1:
@@ -56,22 +56,24 @@ def decimate(
             share *= 2  # the cheap edges are all stuck
 
 
-@fast_kernel
+def _cheapest(costs: Floats, count: int) -> Ints:
+    some = (
+        np.flatnonzero(costs <= np.partition(costs, count - 1)[count - 1])
+        if count < len(costs)
+        else np.arange(len(costs))
+    )
+    return some[np.argsort(costs[some], kind="stable")[:count]]
+
+
 def _faces_around(faces: Ints, count: int) -> tuple[Ints, Ints]:
-    starts = np.zeros(count + 2, np.int64)
-    for vertex in faces.ravel():
-        starts[vertex + 2] += 1
-    for vertex in range(count):
-        starts[vertex + 2] += starts[vertex + 1]
-    around = np.empty(faces.size, np.int32)
-    for face in range(len(faces)):
-        for vertex in faces[face]:
-            around[starts[vertex + 1]] = face
-            starts[vertex + 1] += 1
-    return starts[:-1], around
+    """Return where each vertex's faces start in a list of them all, and that list."""
+    corners = sparse.csr_array(
+        (np.ones(faces.size, bool), faces.ravel(), 3 * np.arange(len(faces) + 1)), (len(faces), count)
+    )
+    by_vertex = corners.tocsc()
+    return by_vertex.indptr.astype(np.int64), by_vertex.indices.astype(np.int32)
 
 
-@fast_kernel
 def _price_edges(vertices: Floats, faces: Ints, stiffness: Floats) -> tuple[Ints, Floats, Floats]:
     """Return each edge, the best place for its merged ends, and the cost that merging them adds."""
     edges, targets, costs = (
@@ -79,7 +81,25 @@ def _price_edges(vertices: Floats, faces: Ints, stiffness: Floats) -> tuple[Ints
         np.empty((faces.size, 3)),
         np.empty(faces.size),
     )
-    m, g, span, count = np.empty((3, 3)), np.empty(3), np.empty(3), 0
+    count = _fill_prices(
+        vertices, faces, stiffness, np.empty((3, 3)), np.empty(3), np.empty(3), edges, targets, costs
+    )
+    return edges[:count], targets[:count], costs[:count]
+
+
+@fast_filling_kernel
+def _fill_prices(
+    vertices: Floats,
+    faces: Ints,
+    stiffness: Floats,
+    m: Floats,
+    g: Floats,
+    span: Floats,
+    edges: Ints,
+    targets: Floats,
+    costs: Floats,
+) -> int:
+    count = 0
     for face in range(len(faces)):
         for corner in range(3):
             a, b = faces[face, corner], faces[face, (corner + 1) % 3]
@@ -95,9 +115,9 @@ def _price_edges(vertices: Floats, faces: Ints, stiffness: Floats) -> tuple[Ints
                     spring += stiffness[b, i, j] * span[j]
                 g[i] = spring
                 at_a += span[i] * spring
-            c00, c01 = m[1, 1] * m[2, 2] - m[1, 2] ** 2, m[0, 2] * m[1, 2] - m[0, 1] * m[2, 2]
-            c02, c11 = m[0, 1] * m[1, 2] - m[0, 2] * m[1, 1], m[0, 0] * m[2, 2] - m[0, 2] ** 2
-            c12, c22 = m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2], m[0, 0] * m[1, 1] - m[0, 1] ** 2
+            c00, c01 = m[1, 1] * m[2, 2] - m[1, 2] * m[1, 2], m[0, 2] * m[1, 2] - m[0, 1] * m[2, 2]
+            c02, c11 = m[0, 1] * m[1, 2] - m[0, 2] * m[1, 1], m[0, 0] * m[2, 2] - m[0, 2] * m[0, 2]
+            c12, c22 = m[0, 1] * m[0, 2] - m[0, 0] * m[1, 2], m[0, 0] * m[1, 1] - m[0, 1] * m[0, 1]
             determinant = m[0, 0] * c00 + m[0, 1] * c01 + m[0, 2] * c02
             x, y, z = span[0] / 2, span[1] / 2, span[2] / 2
             if determinant > 1e-250:
@@ -109,10 +129,10 @@ def _price_edges(vertices: Floats, faces: Ints, stiffness: Floats) -> tuple[Ints
             targets[count, 2] = vertices[a, 2] + z
             costs[count] = at_a - (g[0] * x + g[1] * y + g[2] * z)
             count += 1
-    return edges[:count], targets[:count], costs[:count]
+    return count
 
 
-@fast_kernel
+@fast_filling_kernel
 def _collapse(
     order: Ints,
     edges: Ints,
@@ -123,9 +143,11 @@ def _collapse(
     stiffness: Floats,
     starts: Ints,
     around: Ints,
+    busy: Mask,
+    marks: Ints,
 ) -> int:
     """Collapse up to `most` of the edges, no two of which touch. Dead faces start with -1."""
-    busy, marks, done = np.zeros(len(vertices), np.bool_), np.full(len(vertices), -1), 0
+    done = 0
     for edge in order:
         a, b = edges[edge, 0], edges[edge, 1]
         if done == most:

@@ -39,13 +39,17 @@ def depth_maps(
     """Return a map for each reference view, with no depth beyond `farthest`."""
     sweeper = _Sweeper(views, reconstruction, farthest)
     some = reference_frames[:: len(reference_frames) // 24 + 1]
-    backdrop = find_backdrop([views.image(frame) for frame in some], views.inside)
+    backdrop = find_backdrop(list(parallel_map(views.image, some)), views.inside)
     return confirmed(list(parallel_map(lambda frame: sweeper.depth_map(frame, backdrop), reference_frames)))
 
 
 def confirmed(maps: list[DepthMap]) -> list[DepthMap]:
     """Return the maps with little weight on the depths that no neighbouring map shares."""
-    return [_confirmed(one, maps[max(i - 2, 0) : i] + maps[i + 1 : i + 3]) for i, one in enumerate(maps)]
+    return list(
+        parallel_map(
+            lambda i: _confirmed(maps[i], maps[max(i - 2, 0) : i] + maps[i + 1 : i + 3]), range(len(maps))
+        )
+    )
 
 
 class _Sweeper:
@@ -105,16 +109,15 @@ class _Sweeper:
 
 
 def _confirmed(one: DepthMap, others: list[DepthMap]) -> DepthMap:
-    height, width = one.inverse_depth.shape
-    y, x = np.indices((height, width), dtype=float)
-    points = one.points(x, y, np.abs(one.inverse_depth))
+    x, y = np.meshgrid(*(np.arange(side, dtype=np.float32) for side in one.weight.shape[::-1]))
+    places = cv2.merge([x, y, np.ones_like(x), np.abs(one.inverse_depth)])
+    world_from_places = np.linalg.inv(np.vstack([one.pixels_from_world, [0, 0, 0, 1]]))
     agreed = one.inverse_depth == BACKDROP_DEPTH
     for other in others:
-        projected = points @ other.pixels_from_world[:, :3].T + other.pixels_from_world[:, 3]
-        inverse_depths = 1 / np.maximum(projected[..., 2], 1e-9)
-        column, row = (
-            np.clip(projected[..., axis] * inverse_depths, -9, 9999).astype(np.float32) for axis in (0, 1)
-        )
+        *scaled, ratio = cv2.split(cv2.transform(places, other.pixels_from_world @ world_from_places))
+        ratio = np.maximum(ratio, 1e-9)  # of the two depths
+        column, row = (np.clip(axis / ratio, -9, 9999) for axis in scaled)
+        inverse_depths = places[..., 3] / ratio
         theirs = cv2.remap(other.inverse_depth, column, row, cv2.INTER_NEAREST, borderValue=BACKDROP_DEPTH)
         agreed |= np.abs(theirs - inverse_depths) < AGREEMENT_PLANES * other.spacing
     return replace(one, weight=one.weight * np.where(agreed, 1, DOUBTFUL).astype(np.float32))

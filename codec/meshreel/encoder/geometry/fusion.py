@@ -16,7 +16,7 @@ from meshreel.encoder.common.surface import face_normals, unit, without_crumbs
 from meshreel.encoder.geometry.depth import BACKDROP_DEPTH, DepthMap
 from meshreel.scene.model import Surface
 from meshreel.support.arrays import Floats, Ints, Mask
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 from meshreel.support.threads import parallel_map
 
 BAND_PLANES = 2.5  # half the thickness of the band in which a map's vote is graded
@@ -181,10 +181,12 @@ class _Field:
         self.bands = BAND_PLANES * np.array([one.spacing for one in maps])
 
     def __call__(self, points: Floats) -> Floats:
-        parts = np.array_split(points, len(points) // 20_000 + 1)
-        result = np.hstack(
-            list(parallel_map(lambda part: _vote(part, self.matrices, self.samples, self.bands), parts))
-        )
+        def voted(part: Floats) -> Floats:
+            sums = np.zeros((3, len(part)))
+            _vote(np.ascontiguousarray(part), self.matrices, self.samples, self.bands, sums)
+            return np.stack([sums[0] / (sums[2] + 1e-30), sums[1]])
+
+        result = np.hstack(list(parallel_map(voted, np.array_split(points, len(points) // 5000 + 1))))
         if self.clearing:
             result[0] = self.clearing.distances(points, result[0])
         if self.box is not None:
@@ -192,10 +194,10 @@ class _Field:
         return result
 
 
-@fast_kernel
-def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats) -> Floats:
+@fast_filling_kernel
+def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats, sums: Floats) -> None:
+    """Add to the rows of `sums`: weighted distances, importances and weights."""
     height, width = samples.shape[1:3]
-    result, weights = np.zeros((2, len(points))), np.full(len(points), 1e-30)
     for view in range(len(matrices)):
         m, band = matrices[view], bands[view]
         for i in range(len(points)):
@@ -209,16 +211,20 @@ def _vote(points: Floats, matrices: Floats, samples: Floats, bands: Floats) -> F
             column, row = int(min(max(x + 0.5, 0), width - 1)), int(min(max(y + 0.5, 0), height - 1))
             surface, weight = samples[view, row, column, 0], samples[view, row, column, 1]
             gap = (inverse_z - surface) / band if surface > 0 else np.inf
-            precision = inverse_z**2 / band
+            precision = inverse_z * inverse_z / band
             if not (-1 < x < width and -1 < y < height):
                 weight = OUTSIDE_VOTE
             if gap < -HIDDEN_BANDS:
                 weight *= HIDDEN_VOTE
-            result[0, i] += weight * precision * min(max(gap, -1.0), 1.0)
-            weights[i] += weight * precision
-            result[1, i] += (precision * inverse_z) ** 2 * (weight if abs(gap) < 1 else UNSEEN_IMPORTANCE)
-    result[0] /= weights
-    return result
+            sums[0, i] += weight * precision * min(max(gap, -1.0), 1.0)
+            sums[2, i] += weight * precision
+            sums[1, i] += (
+                precision
+                * precision
+                * inverse_z
+                * inverse_z
+                * (weight if abs(gap) < 1 else UNSEEN_IMPORTANCE)
+            )
 
 
 def _cut_tetrahedra(tetrahedra: Ints, solid: Mask) -> tuple[Ints, Ints]:

@@ -7,12 +7,13 @@ import numpy as np
 
 from meshreel.render.simd import SIMD_WIDTH, Simd, gather, load, store, to_int, where, whole_vectors
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel, simd_kernel
 
 CHANNEL_WEIGHTS = np.array([[0.5, 1.0, 1.0, 1.0]])  # Y, U, V and fine detail
 WORST_COST = 40
 ENLARGEMENT = 3  # of a partner, whose nearest sample then does for an interpolated one
 SLANT_PENALTY, JUMP_PENALTY = 10, 140
+OFF_THE_END = 9999  # the cost of the planes before the first and after the last
 
 
 class Features(NamedTuple):
@@ -60,7 +61,7 @@ def _side_costs(view: Features, partners: list[Features], inverse_depths: Floats
     return cv2.blur(costs, (3, 3)).reshape(len(costs), -1)
 
 
-@kernel
+@filling_kernel
 def _add_mismatches(
     own: Samples, other: Samples, at_infinity: Floats, shifts: Floats, weight: int, costs: Samples
 ) -> None:
@@ -95,41 +96,35 @@ def _apart(lowest_bytes: Simd, sample: int) -> Simd:
     return where(difference < 0, 0 - difference, difference)
 
 
-@kernel
 def semi_global(costs: Samples, image: Samples) -> Floats:
     """Return each pixel's best plane, with its fraction, after smoothing costs along four directions."""
     height, width, planes = costs.shape
-    total = np.zeros(costs.shape, np.int16)
-    paths = np.empty((2, width + 1, planes + 2), np.int16)  # one for each column, and one along the row
+    total, luma = np.zeros(costs.shape, np.int16), image[..., 0].astype(np.int16)
     for step in (1, -1):
-        paths[:] = 0
-        paths[:, :, 0] = paths[:, :, -1] = 9999
-        for row in range(height):
-            y = row if step > 0 else height - 1 - row
-            for column in range(width):
-                x = column if step > 0 else width - 1 - column
-                here = np.int32(image[y, x, 0])
-                above = abs(here - image[y - step if row else y, x, 0])
-                beside = abs(here - image[y, x - step if column else x, 0])
-                _extend(paths[row % 2, x], paths[1 - row % 2, x], costs[y, x], above, total[y, x])
-                _extend(
-                    paths[column % 2, width], paths[1 - column % 2, width], costs[y, x], beside, total[y, x]
-                )
-            paths[:, width, 1:-1] = 0
-    best = np.empty((height, width), np.float32)
-    for y in range(height):
-        for x in range(width):
-            sums = total[y, x]
-            k = 0
-            for plane in range(planes):
-                if sums[plane] < sums[k]:
-                    k = plane
-            best[y, x] = k
-            if 0 < k < planes - 1:
-                best[y, x] += (sums[k - 1] - sums[k + 1]) / (
-                    2 * max(sums[k - 1] + sums[k + 1] - 2 * sums[k], 1)
-                )
-    return best
+        # One for each column, one along the row, and one that stays as it starts.
+        paths = np.zeros((2, width + 2, planes + 2), np.int16)
+        paths[..., [0, -1]] = OFF_THE_END
+        _add_paths(costs, luma, step, paths, total)
+    sums, best = total.ravel(), total.argmin(axis=2)
+    at = planes * np.arange(best.size).reshape(height, width) + best.clip(1, planes - 2)
+    below, least, above = (sums[at + side].astype(np.float32) for side in (-1, 0, 1))
+    fraction = (below - above) / (2 * np.maximum(below + above - 2 * least, 1))
+    return best.astype(np.float32) + fraction * ((best > 0) & (best < planes - 1))
+
+
+@filling_kernel
+def _add_paths(costs: Samples, luma: Ints, step: int, paths: Ints, total: Ints) -> None:
+    """Add the paths that go down and to the right, or with a `step` of -1 the opposite two."""
+    height, width = luma.shape
+    for row in range(height):
+        y = row if step > 0 else height - 1 - row
+        for column in range(width):
+            x = column if step > 0 else width - 1 - column
+            above = abs(luma[y, x] - luma[y - step if row else y, x])
+            beside = abs(luma[y, x] - luma[y, x - step if column else x])
+            _extend(paths[row & 1, x], paths[1 - (row & 1), x], costs[y, x], above, total[y, x])
+            before = paths[column & 1, width if column else width + 1]
+            _extend(before, paths[1 - (column & 1), width], costs[y, x], beside, total[y, x])
 
 
 @inner_kernel

@@ -1,6 +1,7 @@
 """A shot's mesh at one rate: the vertices that pay for their bits, each as precise as pays."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from meshreel.encoder.geometry.refine import (
     picture_stiffness,
 )
 from meshreel.encoder.geometry.shape import DOME_FROM, Shape
-from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces
+from meshreel.encoder.geometry.visibility import faces_shown, intruding_faces, inverse_depths_of
 from meshreel.encoder.presets import Preset
 from meshreel.scene.model import Drawable, Mesh, Surface
 from meshreel.scene.subject import solid_faces
@@ -94,8 +95,12 @@ class Mesher:
         solid_angles = np.linalg.norm(face_normals(surface), axis=1) / 2 / squared_distances
         return plane_stiffness(surface, solid_angles / squared_distances / SAG**2)
 
+    @cached_property
+    def _true_inverse_depths(self) -> Floats:
+        return inverse_depths_of(self.shape.surface, self.shape.cameras, self.footage.size)
+
     def _intruding(self, mesh: Drawable) -> Mask:
-        gone = intruding_faces(mesh, self.shape.surface, self.shape.cameras, self.footage.size)
+        gone = intruding_faces(mesh, self._true_inverse_depths, self.shape.cameras, self.footage.size)
         return gone & ~gone.all() & ~solid_faces(mesh)
 
 

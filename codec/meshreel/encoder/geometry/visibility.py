@@ -60,46 +60,57 @@ def faces_shown(mesh: Drawable, cameras: Cameras, frame_size: Size, views: int) 
     """Return which faces show in any of `views` frames, taken a little wider than they were shot."""
     size = reduced_size(frame_size, 4 * VIEW_PIXELS)
     wider = Cameras(cameras.camera_from_world, cameras.focal * 0.95, cameras.warp_gain)
-    shown = np.zeros(len(mesh.faces) + 1, bool)
-    for face in parallel_map(
-        lambda f: rasterize_mesh(mesh, wider[f], frame_size, size, Borders()).face,
-        spread_frames(cameras, views),
-    ):
-        shown[face] = True
-    return shown[:-1]
+    surface = Surface(mesh.vertices, mesh.faces)
+
+    def look(frame: int) -> Mask:
+        face = rasterize_mesh(surface, wider[frame], frame_size, size, Borders()).face.ravel()
+        shown = np.zeros(len(mesh.faces) + 1, bool)
+        shown[face[0]] = shown[face[1:][face[1:] != face[:-1]]] = True
+        return shown[:-1]
+
+    return np.any(list(parallel_map(look, spread_frames(cameras, views))), axis=0)
 
 
-def intruding_faces(mesh: Drawable, original: Drawable, cameras: Cameras, frame_size: Size) -> Mask:
+def inverse_depths_of(mesh: Drawable, cameras: Cameras, frame_size: Size) -> Floats:
+    """Return what `intruding_faces` holds a thinned mesh against."""
+    return _looks(mesh, np.ones(len(mesh.faces), bool), cameras, frame_size)[1]
+
+
+def _looks(mesh: Drawable, kept: Mask, cameras: Cameras, frame_size: Size) -> tuple[Ints, Floats]:
+    """Return the faces and inverse depths that small views show of those kept. The backdrop comes last."""
+    part, size = Surface(mesh.vertices, mesh.faces[kept]), reduced_size(frame_size, VIEW_PIXELS // 4)
+    numbers = np.append(np.flatnonzero(kept), len(kept))
+
+    def look(frame: int) -> tuple[Ints, Floats]:
+        raster = rasterize_mesh(part, cameras[frame], frame_size, size, Borders())
+        return numbers.take(raster.face), raster.inverse_depth
+
+    faces, inverse_depths = zip(*parallel_map(look, spread_frames(cameras, VIEWS)), strict=True)
+    return np.stack(faces), np.stack(inverse_depths)
+
+
+def intruding_faces(mesh: Drawable, truth: Floats, cameras: Cameras, frame_size: Size) -> Mask:
     """Return the faces of a thinned mesh that hide more of the original's surface than they stand for.
 
-    Faces that no frame showed are free to move, and now and then one sweeps across the view.
+    Faces that no frame showed are free to move, and now and then one sweeps across the view. `truth` is
+    `inverse_depths_of` the original.
     """
-    frames, size = spread_frames(cameras, VIEWS), reduced_size(frame_size, VIEW_PIXELS // 4)
     count, gone = len(mesh.faces), np.zeros(len(mesh.faces), bool)
-
-    def look(mesh: Drawable, kept: Mask) -> tuple[Ints, Floats]:
-        part = Surface(mesh.vertices, mesh.faces[kept])
-        rasters = [rasterize_mesh(part, cameras[frame], frame_size, size, Borders()) for frame in frames]
-        numbers = np.append(np.flatnonzero(kept), len(kept))
-        return numbers[np.stack([one.face for one in rasters])], np.stack(
-            [one.inverse_depth for one in rasters]
-        )
-
-    truth = look(original, np.ones(len(original.faces), bool))[1]
 
     def miss(inverse_depth: Floats) -> Floats:
         return np.minimum(np.abs(inverse_depth - truth) * cameras.focal / (truth + 0.1) / GROSS_MISS, 1)
 
     def by_face(face: Ints, values: Floats) -> Floats:
-        return np.bincount(face.ravel(), values.ravel(), count + 1)[:-1]
+        some = np.flatnonzero(values != 0)
+        return np.bincount(face.ravel()[some], values.ravel()[some], count + 1)[:-1]
 
     for _ in range(PEELS):
-        face, inverse_depth = look(mesh, ~gone)
+        face, inverse_depth = _looks(mesh, ~gone, cameras, frame_size)
         missed = miss(inverse_depth)
         suspects = by_face(face, (missed == 1) & (inverse_depth > truth)) > FEWEST_INTRUDING_PIXELS
         if not suspects.any():
             break
-        behind, inverse_depth = look(mesh, ~gone & ~suspects)
+        behind, inverse_depth = _looks(mesh, ~gone & ~suspects, cameras, frame_size)
         hole = (behind == count) & (truth > 0)  # is worse than any wrong depth
         gone |= suspects & (by_face(face, missed - miss(inverse_depth) - hole) >= 0)
     return gone

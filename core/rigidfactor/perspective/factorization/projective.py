@@ -14,7 +14,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from rigidfactor.bundle.band import BorderedBand, Layout
-from rigidfactor.bundle.kernels import Array, compiled, subtract_gram
+from rigidfactor.bundle.kernels import Array, compiled, gram_scratch, inner, subtract_gram
 from rigidfactor.bundle.model import Observations
 
 DEPTH_RANGE = (0.3, 3.0)  # that an observation may aim at
@@ -49,9 +49,12 @@ class _Cost:
 
     def at(self, cameras: Array) -> tuple[Projective, Array]:
         """Return the best points for these cameras, and their whiteners."""
-        points, whiteners, pictured, cost = _solve_points(
-            cameras, self.seen.view, self.seen.xy, self.terms, self.starts
-        )
+        count, seen, cameras = len(self.starts) - 1, self.seen, np.ascontiguousarray(cameras)
+        points, whiteners, pictured = np.zeros((count, 4)), np.zeros((count, 4, 4)), np.zeros((len(seen), 3))
+        cost = _solve_points(
+            cameras, seen.view, seen.xy, self.terms, self.starts,
+            np.zeros((count, 4, 4)), np.zeros((count, 4)), points, whiteners, pictured,
+        )  # fmt: skip
         return Projective(cameras, points, pictured, cost), whiteners
 
 
@@ -80,9 +83,11 @@ def _step(cost: _Cost, layout: Layout, cameras: Array, damping: float) -> tuple[
     seen, (fit, whiteners) = cost.seen, cost.at(cameras)
     matrix = BorderedBand(len(cameras), BLOCK, layout.reach, 0)
     slot = layout.slots[seen.view]
-    gradient, blocks = _reduce(
-        cameras, fit.points, whiteners, fit.pictured, seen.view, seen.xy, cost.terms,
-        slot, layout.rows, cost.starts, matrix.entries, matrix.origins,
+    gradient, blocks = np.zeros(BLOCK * len(cameras)), np.zeros((len(cameras), BLOCK, BLOCK))
+    _reduce(
+        fit.cameras, fit.points, whiteners, fit.pictured, seen.view, seen.xy, cost.terms,
+        slot, layout.rows, cost.starts, matrix.entries, matrix.origins, gradient, blocks,
+        np.empty((3, 3)), np.empty((3, 4)), *gram_scratch(cost.starts, BLOCK),
     )  # fmt: skip
     # Damping by each camera's own block, not its diagonal, is blind to the projective frame.
     down, across = np.tril_indices(BLOCK)
@@ -104,7 +109,7 @@ def _step(cost: _Cost, layout: Layout, cameras: Array, damping: float) -> tuple[
     return fit, FIRST_DAMPING, 0.0
 
 
-@compiled
+@inner
 def _metric(xy: Array, terms: Array, s: int, metric: Array) -> None:
     """Fill in the (3, 3) matrix that weighs the gap from (u, v, z) to (x, y, 1) times the aimed depth."""
     x, y, weight = xy[s, 0], xy[s, 1], terms[s, 0]
@@ -115,7 +120,7 @@ def _metric(xy: Array, terms: Array, s: int, metric: Array) -> None:
     metric[2, 2] = weight * (x * x + y * y) + terms[s, 1]
 
 
-@compiled
+@inner
 def _whiten(normal: Array, whitener: Array) -> None:
     """Fill in the inverse of a small matrix's Cholesky factor, which overwrites the matrix."""
     for i in range(4):
@@ -124,7 +129,7 @@ def _whiten(normal: Array, whitener: Array) -> None:
             rest = normal[i, j]
             for k in range(j):
                 rest -= normal[i, k] * normal[j, k]
-            normal[i, j] = np.sqrt(max(rest, least)) if i == j else rest / normal[j, j]
+            normal[i, j] = np.sqrt(rest if rest > least else least) if i == j else rest / normal[j, j]
         for j in range(i + 1):
             rest = 1.0 if i == j else 0.0
             for k in range(j, i):
@@ -134,13 +139,13 @@ def _whiten(normal: Array, whitener: Array) -> None:
 
 @compiled
 def _solve_points(
-    cameras: Array, view: Array, xy: Array, terms: Array, starts: Array
-) -> tuple[Array, Array, Array, float]:
-    count = len(starts) - 1
-    points, whiteners, pictured = np.zeros((count, 4)), np.zeros((count, 4, 4)), np.zeros((len(view), 3))
-    normal, moment, cost = np.empty((4, 4)), np.empty(4), 0.0
-    for p in range(count):
-        normal[:], moment[:] = 0.0, 0.0
+    cameras: Array, view: Array, xy: Array, terms: Array, starts: Array,
+    normals: Array, moments: Array, points: Array, whiteners: Array, pictured: Array,
+) -> float:  # fmt: skip
+    """Fill the last five arrays, which come as zeros, and return the cost."""
+    cost = 0.0
+    for p in range(len(points)):
+        normal, moment = normals[p], moments[p]
         for s in range(starts[p], starts[p + 1]):
             v, x, y = view[s], xy[s, 0], xy[s, 1]
             for i in range(4):
@@ -163,24 +168,22 @@ def _solve_points(
                 for j in range(4):
                     pictured[s, i] += cameras[view[s], i, j] * points[p, j]
             z = pictured[s, 2]
-            in_space = (pictured[s, 0] - xy[s, 0] * z) ** 2 + (pictured[s, 1] - xy[s, 1] * z) ** 2
-            cost += terms[s, 0] * in_space + terms[s, 1] * (z - terms[s, 2]) ** 2
-    return points, whiteners, pictured, cost
+            right, down, off = pictured[s, 0] - xy[s, 0] * z, pictured[s, 1] - xy[s, 1] * z, z - terms[s, 2]
+            cost += terms[s, 0] * (right * right + down * down) + terms[s, 1] * off * off
+    return cost
 
 
 @compiled
 def _reduce(
     cameras: Array, points: Array, whiteners: Array, pictured: Array, view: Array, xy: Array, terms: Array,
-    slot: Array, order: Array, starts: Array, entries: Array, origins: Array,
-) -> tuple[Array, Array]:  # fmt: skip
-    """Subtract the points' Schur complements. Return the gradient, and the cameras' own (12, 12) blocks."""
-    gradient, blocks = np.zeros(BLOCK * len(cameras)), np.zeros((len(cameras), BLOCK, BLOCK))
-    room = BLOCK * np.max(starts[1:] - starts[:-1])
-    coupling, rows, run_starts = np.empty((4, room)), np.empty(room, np.int64), np.empty(room + 1, np.int64)
-    metric, white = np.empty((3, 3)), np.empty((3, 4))
+    slot: Array, order: Array, starts: Array, entries: Array, origins: Array, gradient: Array, blocks: Array,
+    metric: Array, white: Array, coupling: Array, rows: Array, run_starts: Array,
+) -> None:  # fmt: skip
+    """Subtract the points' Schur complements. Add to the gradient, and the cameras' own (12, 12) blocks."""
     for p in range(len(points)):
         used = 0
-        for s in order[starts[p] : starts[p + 1]]:
+        for row in range(starts[p], starts[p + 1]):
+            s = order[row]
             _metric(xy, terms, s, metric)
             for i in range(3):
                 for k in range(4):
@@ -203,5 +206,4 @@ def _reduce(
                                 metric[i, j] * points[p, a] * points[p, b]
                             )
                     used += 1
-        subtract_gram(coupling, rows[:used], run_starts, entries, origins)
-    return gradient, blocks
+        subtract_gram(coupling, rows, np.int64(used), run_starts, entries, origins)

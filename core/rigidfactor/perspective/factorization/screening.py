@@ -19,11 +19,10 @@ CELLS = 4  # on a side of the picture, so that the chosen tracks cover it
 def cut_at_jumps(seen: Observations, least_jump: float) -> tuple[Observations, Array]:
     """Return the tracks cut wherever a step leaves its epipolar line, and each step's median distance."""
     steps = np.flatnonzero((np.diff(seen.point) == 0) & (np.diff(seen.view) == 1))
-    steps = steps[np.argsort(seen.view[steps], kind="stable")]
-    counts = np.bincount(seen.view[steps], minlength=seen.view.max())
     starts = np.diff(seen.point, prepend=-1) != 0
-    medians = np.zeros(len(counts))
-    for view, own in enumerate(np.split(steps, np.cumsum(counts)[:-1])):
+    medians = np.zeros(seen.view.max())
+    for view, rows in enumerate(seen[steps].rows_by_view(len(medians))):
+        own = steps[rows]
         starts[own + 1], medians[view] = find_jumps(seen.xy[own], seen.xy[own + 1], least_jump)
     return replace(seen, point=np.cumsum(starts) - 1).repeated(2).compacted()[0], medians
 

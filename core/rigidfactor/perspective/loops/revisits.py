@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial import KDTree
 
 from rigidfactor.arrays import Floats, Ints
 from rigidfactor.bundle.model import Bundle, Observations
@@ -11,6 +12,7 @@ LARGEST_SCALE = 2.0
 PROBES_PER_VIEW = 50
 LEAST_PROMISE = 0.02  # the share of a view's points that should show again, weighted by angle
 SAME_VISIT = 0.1  # two views that share this much of their tracks belong to one visit
+NEAREST_VIEWS = 160  # that each view is held against, so that time grows only as the count of views
 VISITS = 2  # earlier visits tried for each key frame
 
 
@@ -31,25 +33,32 @@ def revisits(bundle: Bundle, seen: Observations, spans: Ints) -> list[tuple[int,
     """Return (earlier, later) views, where the later should see points lost since the earlier."""
     count = len(bundle.poses)
     visible = sparse.csr_array((np.ones(len(seen)), (seen.view, seen.point)), (count, len(spans)))
-    shared = (visible @ visible.T).toarray()
+    shared = sparse.csr_array(visible @ visible.T)
     probes = seen[np.arange(0, len(seen), 1 + len(seen) // (PROBES_PER_VIEW * count))]
+    rows_of_view = probes.rows_by_view(count)
     totals = np.maximum(np.bincount(probes.view, minlength=count), 1)
-    points, centres = bundle.points[probes.point], bundle.centres
-    then = points[:, :3] - points[:, 3:] * centres[probes.view]
-    then_length, reach = np.linalg.norm(then, axis=1), np.abs(seen.xy).max(axis=0)
+    centres, reach = bundle.centres, np.abs(seen.xy).max(axis=0)
+    inverse_depth = max(float(np.median(bundle.inverse_depths(probes))), 0)
+    places = np.hstack([centres * inverse_depth, bundle.poses[:, 2, :3]])
+    nearest = KDTree(places).query(places, range(1, min(NEAREST_VIEWS, count) + 1))[1]
     pairs = []
     for later in range(count - 1, 0, -1):
+        lost = probes[np.concatenate([rows_of_view[view] for view in nearest[later]])]
+        lost = lost[spans[lost.point, 1] < later]
+        points = bundle.points[lost.point]
+        then = points[:, :3] - points[:, 3:] * centres[lost.view]
         now = points[:, :3] - points[:, 3:] * centres[later]
-        now_length = np.linalg.norm(now, axis=1)
+        then_length, now_length = np.linalg.norm(then, axis=1), np.linalg.norm(now, axis=1)
         angles = np.arccos(np.clip(np.einsum("si,si->s", then, now) / (then_length * now_length), -1, 1))
         alike = np.abs(np.log(now_length / then_length)) < np.log(LARGEST_SCALE)
-        inside = (np.abs(predicted(bundle, probes.point, later)) < reach).all(axis=1)
-        worth = np.maximum(1 - angles / WIDEST_ANGLE, 0) * (alike & inside & (spans[probes.point, 1] < later))
-        promise = np.bincount(probes.view, worth, count) / totals
+        inside = (np.abs(predicted(bundle, lost.point, later)) < reach).all(axis=1)
+        worth = np.maximum(1 - angles / WIDEST_ANGLE, 0) * (alike & inside)
+        promise = np.bincount(lost.view, worth, count) / totals
         for _ in range(VISITS):
             earlier = int(promise.argmax())
             if promise[earlier] < LEAST_PROMISE:
                 break
             pairs.append((earlier, later))
-            promise[shared[earlier] >= SAME_VISIT * shared[earlier, earlier]] = 0
+            tracks = shared[[earlier]].toarray()[0]
+            promise[tracks >= SAME_VISIT * tracks[earlier]] = 0
     return pairs

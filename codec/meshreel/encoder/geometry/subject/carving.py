@@ -5,7 +5,7 @@ import numpy as np
 from meshreel.encoder.geometry.depth import DepthMap
 from meshreel.encoder.geometry.subject.grid import Grid
 from meshreel.support.arrays import Floats, Mask
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 from meshreel.support.threads import parallel_map
 
 BAND_PLANES, BAND_VOXELS = 2.0, 2.0  # a vote is graded within the larger of these, on each side of a surface
@@ -26,12 +26,12 @@ def carved_distances(maps: list[DepthMap], grid: Grid, candidates: Mask) -> Floa
     distances = np.full(grid.shape, -BAND_VOXELS, np.float32)
     voxels = np.argwhere(candidates).astype(np.float32, order="C")
     distances[candidates] = np.concatenate(
-        list(parallel_map(votes, np.array_split(voxels, len(voxels) // 50_000 + 1)))
+        list(parallel_map(votes, np.array_split(voxels, len(voxels) // 20_000 + 1)))
     )
     return distances
 
 
-@fast_kernel
+@fast_filling_kernel
 def _add_votes(
     voxels: Floats,
     m: Floats,

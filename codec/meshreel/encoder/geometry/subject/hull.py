@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from meshreel.encoder.geometry.subject.grid import Grid
+from meshreel.encoder.geometry.subject.keying import window_around
 from meshreel.render.raster import Raster, rasterize
 from meshreel.render.simd import (
     SIMD_WIDTH,
@@ -23,7 +24,7 @@ from meshreel.render.simd import (
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask
-from meshreel.support.compiled import kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, simd_kernel
 from meshreel.support.threads import parallel_map
 
 STEPS_A_PIXEL = 4
@@ -54,14 +55,18 @@ class Outlines:
 
     def fit(self, surface: Surface) -> float:
         """Return the surface's overlap with the outlines, from 0 to 1. Excess counts for less."""
-        counts = np.zeros(3)
-        for view in range(0, len(self.matrices), len(self.matrices) // JUDGED_VIEWS + 1):
+
+        def count(view: int) -> list[int]:
             drawn, inside = (
                 drawn_by(self.matrices[view], surface, self.size).face >= 0,
                 self.distances[view] < 0,
             )
-            counts += [np.count_nonzero(part) for part in (drawn & inside, inside & ~drawn, drawn & ~inside)]
-        both, missing, excess = counts
+            return [
+                int(np.count_nonzero(part)) for part in (drawn & inside, inside & ~drawn, drawn & ~inside)
+            ]
+
+        judged = range(0, len(self.matrices), len(self.matrices) // JUDGED_VIEWS + 1)
+        both, missing, excess = np.sum(list(parallel_map(count, judged)), axis=0)
         return float(both / max(both + missing + EXCESS_WEIGHT * excess, 1))
 
 
@@ -73,11 +78,17 @@ def drawn_by(matrix: Floats, surface: Surface, size: Size) -> Raster:
     return rasterize(surface.vertices @ matrix[:, :3].T + matrix[:, 3], surface.faces, size)
 
 
-def _signed_distance(mask: Mask) -> Ints:
+def _signed_distance(whole: Mask) -> Ints:
+    window, result = (
+        window_around(whole, FAR_STEPS // STEPS_A_PIXEL + 4),
+        np.full(whole.shape, FAR_STEPS, np.int8),
+    )
+    mask = whole[window]
     inward, outward = (cv2.distanceTransform(side.view(np.uint8), cv2.DIST_L2, 3) for side in (mask, ~mask))
     distance = np.minimum(outward, FAR_STEPS) - np.minimum(inward, FAR_STEPS) + mask - np.float32(0.5)
     distance = cv2.GaussianBlur(distance, (3, 3), 0.6) * STEPS_A_PIXEL
-    return np.rint(distance).clip(-FAR_STEPS, FAR_STEPS).astype(np.int8)
+    result[window] = np.rint(distance).clip(-FAR_STEPS, FAR_STEPS)
+    return result
 
 
 def hull_distances(outlines: Outlines, grid: Grid, dissent: int) -> Floats:
@@ -97,7 +108,7 @@ def hull_distances(outlines: Outlines, grid: Grid, dissent: int) -> Floats:
     return np.ascontiguousarray(result[..., : grid.shape[2]])
 
 
-@kernel
+@filling_kernel
 def _fill_layers(
     layers: Ints, order: Ints, m: Floats, scales: Floats, maps: Ints, largest: Floats, result: Floats
 ) -> None:

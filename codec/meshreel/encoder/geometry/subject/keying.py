@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -31,9 +32,8 @@ class PlainBackdrop:
         One picture cannot tell a soft shadow from a pale side, nor a gap from a blown highlight.
         """
         bold, cautious = zip(*parallel_map(self._masks, images), strict=True)
-        yield [without_holes(mask, PINHOLE_SHARE) for mask in bold]
-        yield [without_holes(mask, 1) for mask in bold]
-        yield [without_holes(mask, 1) for mask in cautious]
+        for masks, share in ((bold, PINHOLE_SHARE), (bold, 1), (cautious, 1)):
+            yield list(parallel_map(partial(without_holes, largest_share=share), masks))
 
     def _masks(self, image: Samples) -> tuple[Mask, Mask]:
         """Return the subject without what may be its shadow, and with it."""
@@ -67,20 +67,30 @@ def find_plain_backdrop(images: list[Samples], inside: Mask) -> PlainBackdrop | 
     return PlainBackdrop(plate, max(LEAST_CONTRAST, NOISE_SPREADS * float(misses.mean())), inside)
 
 
+def window_around(mask: Mask, margin: int) -> tuple[slice, slice]:
+    """Return the part of the picture that holds the mask, with a margin of at least 1."""
+    left, top, width, height = cv2.boundingRect(mask.view(np.uint8))
+    return np.s_[max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin]
+
+
 def without_specks(mask: Mask) -> Mask:
-    _, regions, figures, _ = cv2.connectedComponentsWithStats(_grown(mask, 2).view(np.uint8))
+    window, result = window_around(mask, 2), mask.copy()
+    _, regions, figures, _ = cv2.connectedComponentsWithStats(_grown(mask[window], 2).view(np.uint8))
     areas = figures[:, cv2.CC_STAT_AREA]
-    return mask & (areas > SPECK_SHARE * areas[1:].sum())[regions]
+    result[window] &= (areas > SPECK_SHARE * areas[1:].sum()).take(regions.astype(int))
+    return result
 
 
 def without_holes(mask: Mask, largest_share: float) -> Mask:
     """Fill the holes that are smaller than a share of the mask's area."""
+    window, result = window_around(mask, 1), mask.copy()
     _, regions, figures, _ = cv2.connectedComponentsWithStats(
-        np.pad(~mask, 1, constant_values=True).view(np.uint8), connectivity=4
+        np.pad(~mask[window], 1, constant_values=True).view(np.uint8), connectivity=4
     )
     small = figures[:, cv2.CC_STAT_AREA] < largest_share * np.count_nonzero(mask)
     small[regions[0, 0]] = False
-    return mask | small.take(regions[1:-1, 1:-1].astype(int))
+    result[window] |= small.take(regions[1:-1, 1:-1].astype(int))
+    return result
 
 
 def _spread(image: Samples, known: Mask) -> Samples:

@@ -20,7 +20,12 @@ def add_rims(subject: Surface, outlines: Outlines, matrices: Floats, weight: flo
     def rim(view: int) -> tuple[Ints, Floats, Floats, Floats]:
         raster, matrix = drawn_by(matrices[view], subject, outlines.size), matrices[view]
         drawn, distances = (raster.face >= 0).view(np.uint8), outlines.distances[view]
-        y, x = np.array(np.nonzero((drawn > cv2.erode(drawn, CROSS))[1:-1, 1:-1])) + 1
+        y, x = (
+            np.array(
+                np.divmod(np.flatnonzero((drawn > cv2.erode(drawn, CROSS))[1:-1, 1:-1]), drawn.shape[1] - 2)
+            )
+            + 1
+        )
         slopes = [
             distances[y + dy, x + dx].astype(float) - distances[y - dy, x - dx] for dy, dx in ((0, 1), (1, 0))
         ]

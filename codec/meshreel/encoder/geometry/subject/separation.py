@@ -11,6 +11,7 @@ from meshreel.encoder.geometry.depth import DepthMap
 from meshreel.encoder.geometry.subject.carving import carved_distances
 from meshreel.encoder.geometry.subject.grid import Grid, numbered_pieces
 from meshreel.encoder.geometry.subject.hull import Outlines, hull_distances
+from meshreel.encoder.geometry.subject.keying import window_around
 from meshreel.encoder.geometry.subject.orbit import Orbit, axes_about
 from meshreel.encoder.geometry.subject.surface_nets import surface_of
 from meshreel.scene.model import Surface
@@ -101,12 +102,8 @@ def _floor_plane(maps: list[DepthMap], orbit: Orbit) -> tuple[Floats, float] | N
 
 def cut_out(image: Samples, rough: Mask) -> Mask:
     """Return a rough mask with its edge moved to where the colours change, by GrabCut."""
-    left, top, width, height = cv2.boundingRect(rough.view(np.uint8))
     band = CUT_BAND * np.sqrt(np.count_nonzero(rough))
-    margin = int(2 * band) + 2
-    window = np.s_[
-        max(top - margin, 0) : top + height + margin, max(left - margin, 0) : left + width + margin
-    ]
+    window = window_around(rough, int(2 * band) + 2)
     scale = min(float(np.sqrt(CUT_PIXELS / rough[window].size)), 1)
     small, inside = (
         cv2.resize(part[window], None, None, scale, scale, cv2.INTER_AREA)

@@ -11,7 +11,7 @@ from meshreel.encoder.geometry.subject.hull import drawn_by, focals_px
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
-from meshreel.support.compiled import kernel
+from meshreel.support.compiled import filling_kernel
 from meshreel.support.threads import parallel_map
 
 PARTNER_ANGLES = (0.1, 0.22)  # radians round the subject
@@ -80,11 +80,12 @@ def _partners(bearings: Floats, frame: int, direction: int) -> list[int]:
 
 
 def _window(views: PinholeViews, frame: int, scale: float, corner: Ints, size: Size) -> Features:
-    image = cv2.resize(views.image(frame), None, None, scale, scale, cv2.INTER_AREA)
-    shift = np.column_stack([np.eye(2), -corner])
-    window = cv2.warpAffine(image, shift, size, None, cv2.INTER_NEAREST, cv2.BORDER_REPLICATE)
     from_view = np.vstack([np.column_stack([scale * np.eye(2), (scale - 1) / 2 - corner]), [0, 0, 1]])
-    return Features.of(from_view @ views.matrices[frame], window)
+    fine = 1 if scale == 1 else 2  # drawn at twice the size and halved, which is nearly to average areas
+    to_fine = np.column_stack([fine * np.eye(2), [(fine - 1) / 2] * 2]) @ from_view
+    sides = fine * size.width, fine * size.height
+    window = cv2.warpAffine(views.image(frame), to_fine, sides, None, cv2.INTER_LINEAR, cv2.BORDER_REPLICATE)
+    return Features.of(from_view @ views.matrices[frame], cv2.resize(window, size))
 
 
 def _is_bare(samples: Samples, shift: Floats) -> Mask:
@@ -94,7 +95,7 @@ def _is_bare(samples: Samples, shift: Floats) -> Mask:
     return cv2.blur(np.abs(luma - smooth), (5, 5)) < BARE_DETAIL
 
 
-@kernel
+@filling_kernel
 def _favour_hull(costs: Samples, on_hull: Floats, silent: Mask) -> None:
     """Rule out the planes before the hull, and charge for those behind it.
 

@@ -7,7 +7,7 @@ from meshreel.encoder.common.surface import sum_by
 from meshreel.encoder.geometry.subject.grid import Grid, main_pieces
 from meshreel.scene.model import Surface
 from meshreel.support.arrays import Floats, Mask
-from meshreel.support.compiled import kernel
+from meshreel.support.compiled import filling_kernel
 
 BARELY = 0.05  # in voxels: the distance of one whose side is changed
 
@@ -43,7 +43,7 @@ def surface_of(distances: Floats, grid: Grid) -> Surface:
     return Surface(vertices, corners.reshape(-1, 4)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3).astype(np.int32))
 
 
-@kernel
+@filling_kernel
 def _unpinch(field: Floats, pinched: Mask) -> None:
     """Fill the nearest open corner of each pinched cell, until there is none."""
     changed = True
