@@ -10,6 +10,7 @@ import struct
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Hashable, Iterable
+from operator import getitem
 
 from meshreel.support.errors import FormatError
 
@@ -19,7 +20,7 @@ PRIOR_WEIGHT = 24  # how many observations a context's prior is worth
 LONGEST_MEMORY = 256  # a context averages all it has seen, up to about this many observations
 
 OCTAVE = 4096  # a hint's weight that doubles the odds
-MOST_OCTAVES = 10
+MOST_ODDS = 10 * OCTAVE
 MOST_HINTS = 8
 HINT_RATE = 100  # a weight moves by this many 256ths of the error, over its slowness
 FIRST_SLOWNESS, LAST_SLOWNESS = 24, 160  # it grows by one with each use
@@ -32,7 +33,7 @@ FRACTION_BITS = 8  # of the means and spreads that `near` takes
 ONE = 1 << FRACTION_BITS
 MAX_SPREAD = 1 << 38
 UNARY_BUCKETS = 12
-BUCKET_CONTEXTS = 8
+BUCKET_CONTEXTS = tuple(min(bucket, 7) for bucket in range(UNARY_BUCKETS))
 MAX_NUMBER_BITS = 64
 UNIFORM_BITS = 32
 
@@ -83,13 +84,12 @@ class Coder(ABC):
 
         Contexts that are combined need a state for each combination, and a small mesh cannot fill so many.
         """
-        total, states = 0, []
-        for place, hint in zip(self._hints[name], hints, strict=False):
-            state = place[hint]
+        total, states = 0, [*map(getitem, self._hints[name], hints)]
+        for state in states:
             total += state[0]
-            states.append(state)
-        octaves, rest = divmod(min(abs(total), MOST_OCTAVES * OCTAVE), OCTAVE)
-        unlikely = CERTAIN * OCTAVE // (OCTAVE + (OCTAVE + rest << octaves))
+        odds = total if total > 0 else -total
+        odds = odds if odds < MOST_ODDS else MOST_ODDS
+        unlikely = CERTAIN * OCTAVE // (OCTAVE + (OCTAVE + odds % OCTAVE << odds // OCTAVE))
         chance = CERTAIN - unlikely if total > 0 else unlikely
         value = self._split((self._range >> 16) * chance, value)
         push = (value * CERTAIN - chance) * HINT_RATE >> 8
@@ -107,7 +107,9 @@ class Coder(ABC):
             length += 1
             if length > MAX_NUMBER_BITS:
                 raise FormatError("a number is too long")
-        result = min(length, 1)
+        if length < 2:
+            return length
+        result = 1
         while length > 1:
             taken = min(length - 1, UNIFORM_BITS)
             length -= taken
@@ -128,16 +130,16 @@ class Coder(ABC):
 
     def _rank(self, context: Hashable, rank: int, spread: int) -> int:
         """Code a rank as a bucket, in unary, and a place in it. Buckets widen with the spread."""
-        spread = min(max(spread, 2), MAX_SPREAD)
-        shift = max(spread.bit_length() - FRACTION_BITS - 1, 0)
+        spread = 2 if spread < 2 else MAX_SPREAD if spread > MAX_SPREAD else spread
+        shift = (spread >> FRACTION_BITS + 1).bit_length()
         spread >>= shift
         octave = spread.bit_length()
         half_octave = 2 * octave + (spread >> octave - 2 & 1)
         prior = CERTAIN * 2 * spread // (2 * spread + ONE)
+        later_prior = prior if prior > CERTAIN // 2 else CERTAIN // 2
         bucket, wanted = 0, rank >> shift
-        while self.flag((context, half_octave, min(bucket, BUCKET_CONTEXTS - 1)), bucket < wanted, prior):
-            bucket += 1
-            prior = max(prior, CERTAIN // 2)
+        while self.flag((context, half_octave, BUCKET_CONTEXTS[bucket]), bucket < wanted, prior):
+            bucket, prior = bucket + 1, later_prior
             if bucket == UNARY_BUCKETS:
                 bucket += self.number((context, "far"), wanted - bucket)
                 break

@@ -28,12 +28,12 @@ class LayerDecoder:
 
     def __init__(self, coded: LayeredPictures, geometry: ShotGeometry) -> None:
         self._coded, self._geometry = coded, geometry
-        self._has_children = {parent for parents in coded.parents for parent in parents}
+        self._children = Counter(parent for parents in coded.parents for parent in parents)  # still to come
         self._heirs = Counter(map(coded.elder, range(coded.count)))
         self._parents = Memo[Parent](KEPT_PARENTS + thread_count())
         self._views = Memo[BlockView](KEPT_PARENTS + thread_count())
         self._av1: InjectingDecoder | None = None
-        self._av1_lock = Lock()
+        self._av1_lock, self._children_lock = Lock(), Lock()
 
     def motions(self, number: int) -> list[Motion]:
         """Return the motion to each parent. It needs no picture, so it can be found ahead."""
@@ -48,6 +48,7 @@ class LayerDecoder:
         coded, references = self._coded.pictures[number], []
         if parents := [self._parents.get(parent, as_parent) for parent in self._coded.parents[number]]:
             references = MovedParents(number, motions, parents).references(coded)
+        self._count_child(number)
         if coded.frame is None:
             return references[0]
         lineage = [
@@ -80,11 +81,20 @@ class LayerDecoder:
         visit(number)
         return list(found)
 
+    def _count_child(self, number: int) -> None:
+        """Let a parent go with its last child, so that the next gets memory that is still in the cache."""
+        for parent in self._coded.parents[number]:
+            with self._children_lock:
+                self._children[parent] -= 1
+                if not self._children[parent]:
+                    self._parents.forget(parent)
+                    self._views.forget(parent)
+
     def _view(self, number: int) -> BlockView:
         def make(_: int) -> BlockView:
             return block_view(self._geometry, number, self._coded.dilation)
 
-        return self._views.get(number, make) if number in self._has_children else make(number)
+        return self._views.get(number, make) if number in self._children else make(number)
 
 
 class SeekableLayers(Sequence[Picture]):

@@ -35,6 +35,10 @@ class Memo(Generic[Value]):
                 self._touch(key, slot)  # making it may have pushed it out
             return slot.value
 
+    def forget(self, key: int) -> None:
+        with self._lock:
+            self._slots.pop(key, None)
+
     def _touch(self, key: int, otherwise: _Slot[Value]) -> _Slot[Value]:
         with self._lock:
             slot = self._slots[key] = self._slots.pop(key, otherwise)

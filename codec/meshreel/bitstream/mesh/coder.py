@@ -226,8 +226,8 @@ class _Growth:
         )
         return (
             (before.border, after.border, loop),
-            min(max(gate.opening // 20, 0), 9),
-            min(max(before.opening // 30, 0), 6),
+            0 if gate.opening < 0 else gate.opening // 20 if gate.opening < 180 else 9,
+            0 if before.opening < 0 else before.opening // 30 if before.opening < 180 else 6,
             corner_between(gate.heading, after.heading) // 20,
             (after.after.border, before.before.border),
             min(6 * chord // (after.after.span + before.span + 1), 8),

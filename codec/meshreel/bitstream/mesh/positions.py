@@ -2,7 +2,6 @@
 
 from itertools import chain
 from math import isqrt
-from operator import mul
 
 from meshreel.bitstream.entropy import FRACTION_BITS, ONE, Coder
 from meshreel.bitstream.limits import MAX_COORDINATE, within
@@ -42,16 +41,22 @@ class Positions:
         reach = (2 * gate.span + gate.before.span + gate.after.span) >> 2
         level = self._code_level(gate, reach, _level(point))
         guides, corner = self._guides(gate, reach), self.points[gate.end]
-        by_axis = zip(*guides, strict=True)
-        means = [ONE * corner[axis] + sum(map(mul, MEAN_SHARES, row)) for axis, row in enumerate(by_axis)]
-        self._append(self._code_steps(point, level, means, guides), level)
+        x, y, z = ONE * corner[0], ONE * corner[1], ONE * corner[2]
+        for share, (right, down, ahead) in zip(MEAN_SHARES, guides, strict=True):
+            x, y, z = x + share * right, y + share * down, z + share * ahead
+        self._append(self._code_steps(point, level, [x, y, z], guides), level)
 
     def _guides(self, gate: Gate, reach: int) -> list[Vector]:
         """Return the edges around the gate, and the ways straight out of it and the next."""
         points, after = self.points, gate.after
         start, end = points[gate.start], points[gate.end]
-        edges = [minus(points[vertex], end) for vertex in (gate.start, after.end, gate.behind)]
-        edges += [minus(points[gate.before.start], start), minus(points[after.behind], end)]
+        edges = [
+            minus(start, end),
+            minus(points[after.end], end),
+            minus(points[gate.behind], end),
+            minus(points[gate.before.start], start),
+            minus(points[after.behind], end),
+        ]
         for x, y, z in (cross(gate.normal, gate.heading), cross(after.normal, after.heading)):
             edges.append((x * reach >> 2 * UNIT_BITS, y * reach >> 2 * UNIT_BITS, z * reach >> 2 * UNIT_BITS))
         return edges
@@ -60,7 +65,7 @@ class Positions:
         """Start at the finer end's level, and move down or up one level at a time."""
         levels = self._levels
         low, high = sorted((levels[gate.start], levels[gate.end]))
-        ring = sorted(levels[vertex] for vertex in (gate.after.end, gate.behind, gate.before.start))
+        ring = sorted((levels[gate.after.end], levels[gate.behind], levels[gate.before.start]))
         half_octaves = (reach * reach).bit_length()
 
         def reaches(level: int, move: int) -> bool:
@@ -89,25 +94,28 @@ class Positions:
         steps, surprise = [0, 0, 0], 0
         for turn, axis in enumerate(axes):
             row = covariance[axis]
-            variance = max(row[axis], 1)
+            variance = row[axis] if row[axis] > 0 else 1
             spread = isqrt(variance) << (bits + FRACTION_BITS // 2) >> (GUIDE_BITS + level)
             context = "position", turn, surprise > turn
             given, mean = point[axis] >> level, means[axis] >> level
-            if turn == 2 and level < MAX_LEVEL and not any(step % 2 for step in steps):
+            if turn == 2 and level < MAX_LEVEL and not (steps[0] | steps[1] | steps[2]) & 1:
                 # Were this one even too, the level would be higher.
                 steps[axis] = 2 * self._coder.near(context, given >> 1, (mean - ONE) >> 1, spread >> 1) + 1
             else:
                 steps[axis] = self._coder.near(context, given, mean, spread)
+            if turn == 2:
+                break
             miss = (steps[axis] * ONE << level) - means[axis]
             surprise += min(abs(miss >> level) * 3 // (2 * spread + 1), 3)
-            for other in axes[turn + 1 :]:
+            later = axes[turn + 1 :]
+            for other in later:
                 means[other] += miss * row[other] // variance
-                for last in axes[turn + 1 :]:
+                for last in later:
                     covariance[other][last] -= row[other] * row[last] // variance
         return steps
 
     def _append(self, steps: list[int], level: int) -> None:
-        x, y, z = (step << level for step in steps)
+        x, y, z = steps[0] << level, steps[1] << level, steps[2] << level
         within("a vertex's largest coordinate", max(abs(x), abs(y), abs(z)), 0, MAX_COORDINATE)
         self.points.append((x, y, z))
         self._levels.append(level)
