@@ -39,7 +39,8 @@ BACKDROP = -1  # in place of a face, where a pixel shows none
 class Raster(NamedTuple):
     face: Ints  # (H, W) int32
     inverse_depth: Floats  # (H, W) float32; 0 on the backdrop, infinite on the borders
-    weights: Floats  # (F, 3, 3); row i, times (x, y, 1), is corner i's barycentric weight over the depth
+    # (F, 3, 3); row i, times (x, y, 1), is corner i's barycentric weight over the depth. 0 if out of view.
+    weights: Floats
 
 
 def pixels_from_screen(frame_size: Size, size: Size) -> Floats:
@@ -160,13 +161,15 @@ def _draw_faces(
         volume = edge_functions(vertices, faces[index, 0], faces[index, 1], faces[index, 2], edges)
         if not volume > 0:
             continue
+        top, bottom = face_rows(vertices, faces[index], width, height)
+        if top >= bottom:
+            continue
         for i in range(3):
             for j in range(3):
                 weights[index, i, j] = edges[i, j] / volume
         slope_x = weights[index, 0, 0] + weights[index, 1, 0] + weights[index, 2, 0]
         slope_y = weights[index, 0, 1] + weights[index, 1, 1] + weights[index, 2, 1]
         offset = weights[index, 0, 2] + weights[index, 1, 2] + weights[index, 2, 2]
-        top, bottom = face_rows(vertices, faces[index], width, height)
         for first in range(top, bottom, BLOCK_LANES):
             rows = to_double(counting_blocks() + first)
             lefts, rights = _row_spans(edges, rows, width)
@@ -187,8 +190,8 @@ def _draw_span(
     for at in range(first, first + length, BLOCK_LANES):
         inverse_z = where(along < length, start + step * along, 0)
         before, shown = load_blocks(inverse_depth, at), load_blocks(face, at)
-        # Given one mask for both, LLVM would make masked stores, which are slow on AMD's processors.
-        store(inverse_depth, at, where(inverse_z > before, inverse_z, before))
+        # Without the sum LLVM makes masked stores, which are slow on AMD's processors.
+        store(inverse_depth, at, where(inverse_z > before, inverse_z, before) + 0)
         store(face, at, where(inverse_z > before, index, shown))
         along = along + BLOCK_LANES
 

@@ -12,6 +12,8 @@ import numpy as np
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints
 
+Rows = list[list[float]]
+
 POSE_COLUMNS = 6  # turn about x, y and z, then shift along them
 WARP_REACH = 1.25  # warps stop growing this far out, in half frames: polynomials explode off screen
 
@@ -89,10 +91,9 @@ class CameraPath:
 
     def cameras(self) -> Cameras:
         steps = self.steps.astype(np.float64)
-        pose = np.eye(3, 4)
-        poses = np.empty((len(self.codes), 3, 4))
-        for frame, motion in enumerate(self.codes[:, :POSE_COLUMNS] * steps[:POSE_COLUMNS]):
-            pose = poses[frame] = moved(pose, motion, self.pivot_depth)
+        pose, pivot_depth = np.eye(3, 4).tolist(), float(self.pivot_depth)
+        motions = (self.codes[:, :POSE_COLUMNS] * steps[:POSE_COLUMNS]).tolist()
+        poses = np.array([pose := _moved(pose, motion, pivot_depth) for motion in motions]).reshape(-1, 3, 4)
         warp_gain = np.cumsum(self.codes[:, POSE_COLUMNS:], axis=0, dtype=np.int64) * steps[POSE_COLUMNS:]
         return Cameras(poses, self.focal, warp_gain)
 
@@ -104,21 +105,26 @@ class CameraPath:
 
 def moved(camera_from_world: Floats, motion: Floats, pivot_depth: float) -> Floats:
     """Return the pose after a turn about the pivot, in Cayley's rational form, and a shift."""
-    x, y, z = (0.5 * float(angle) for angle in motion[:3])
-    turn = np.array(
-        [
-            [1 + x * x - y * y - z * z, 2 * (x * y - z), 2 * (x * z + y)],
-            [2 * (x * y + z), 1 - x * x + y * y - z * z, 2 * (y * z - x)],
-            [2 * (x * z - y), 2 * (y * z + x), 1 - x * x - y * y + z * z],
-        ]
-    ) / (1 + x * x + y * y + z * z)
-    pose = camera_from_world.copy()
-    pose[2, 3] -= pivot_depth
-    # Written out, because a BLAS product may fuse or reorder.
-    pose = turn[:, 0:1] * pose[0] + turn[:, 1:2] * pose[1] + turn[:, 2:3] * pose[2]
-    pose[:, 3] += motion[3:POSE_COLUMNS]
-    pose[2, 3] += pivot_depth
-    return pose
+    return np.array(_moved(camera_from_world.tolist(), motion.tolist(), float(pivot_depth)))
+
+
+def _moved(pose: Rows, motion: list[float], pivot_depth: float) -> Rows:
+    """In plain floats: they are quicker here than NumPy, and a BLAS product may fuse or reorder."""
+    x, y, z = 0.5 * motion[0], 0.5 * motion[1], 0.5 * motion[2]
+    turn = (
+        (1 + x * x - y * y - z * z, 2 * (x * y - z), 2 * (x * z + y)),
+        (2 * (x * y + z), 1 - x * x + y * y - z * z, 2 * (y * z - x)),
+        (2 * (x * z - y), 2 * (y * z + x), 1 - x * x - y * y + z * z),
+    )
+    scale, result = 1 + x * x + y * y + z * z, []
+    (r0, r1, r2, r3), (d0, d1, d2, d3), (f0, f1, f2, f3) = pose  # right, down and forwards
+    f3 -= pivot_depth
+    for row, shift in zip(turn, motion[3:POSE_COLUMNS], strict=True):
+        a, b, c = row[0] / scale, row[1] / scale, row[2] / scale
+        axes = [a * r0 + b * d0 + c * f0, a * r1 + b * d1 + c * f1, a * r2 + b * d2 + c * f2]
+        result.append([*axes, a * r3 + b * d3 + c * f3 + shift])
+    result[2][3] += pivot_depth
+    return result
 
 
 def project(points_world: Floats, camera: Camera, frame_size: Size) -> Floats:
