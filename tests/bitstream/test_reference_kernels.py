@@ -6,7 +6,9 @@ import numpy as np
 from flat_scenes import SIZE, WALL, geometry, grey, noise, same, walls
 from spec_decoder import Record, new_decoder
 
+from meshreel.render.dilation import ROW_SHIFT, dilated
 from meshreel.render.motion import Motion, block_view, motion_to, moved
+from meshreel.render.raster import Raster
 from meshreel.render.references import MovedParents, Parent, filtered
 from meshreel.render.resample import doubled
 from meshreel.scene.layered import FILTER_WEIGHTS, ReferenceFilter
@@ -57,3 +59,19 @@ def test_parents_of_any_width_are_blended_as_specified():
         assert same(
             drawn.blended(3), SPEC.blended_parents(1, picture, [*map(lists, drawn.pictures)], motions)
         )
+
+
+def test_views_of_any_width_are_dilated_as_specified():
+    rng, spec = np.random.default_rng(0), new_decoder(*SIZE)
+    view = Record(depth_tolerance=1 / 6)  # so a step is 1.5, which some of the depths meet exactly
+    for (width, height), reach in product([(1, 1), (3, 20), (8, 2), (9, 5), (23, 19)], (1, 3, 8)):
+        depths = rng.choice(np.float32([0, 1, 1, 1, 1.5, 1.6, 2.25, 4, np.inf]), (height, width))
+        faces = np.arange(depths.size, dtype=np.int32).reshape(depths.shape)
+        drawn = Record(w=width, h=height, inverse_depth=depths.tolist())
+        spec.rasterize = lambda *_, drawn=drawn: drawn
+        wanted = spec.block_view(None, view, reach, 2 * width, 2 * height)
+        leader, face, nearest = dilated(Raster(faces, depths, None), reach, 1.5)
+        columns, rows = np.moveaxis(wanted.leader, 2, 0)
+        assert np.array_equal(leader[:, :width], rows << ROW_SHIFT | columns)
+        assert np.array_equal(face[:, :width], faces[rows, columns])
+        assert np.array_equal(nearest, wanted.inverse_depth)
