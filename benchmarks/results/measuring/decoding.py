@@ -31,16 +31,21 @@ def figures(reel: Path, stream: Path | None) -> dict[str, object]:
     def opened() -> Decoder:
         return Decoder(read_reel(reel.read_bytes()), "cpu")
 
-    digest, frames, video_format = hashlib.sha256(), opened().reel.frame_count, opened().reel.format
+    parsed = opened().reel
+    digest, frames, video_format = hashlib.sha256(), parsed.frame_count, parsed.format
     for picture in opened().pictures():  # which also loads the kernels
         for plane in picture:
             digest.update(plane.tobytes())
-    work = {"seconds": lambda: deque(opened().pictures(), maxlen=0)}
+    work = {
+        "seconds": lambda: deque(opened().pictures(), maxlen=0),
+        "parsed_seconds": lambda: deque(Decoder(parsed, "cpu").pictures(), maxlen=0),
+    }
     if stream:
         packets = [av.Packet(data) for data in msgpack.unpackb(stream.read_bytes())]
         work |= {
             "dav1d_seconds": lambda: deque(SVT_AV1.frames(packets), maxlen=0),
-            "piped_seconds": lambda: _pipe(opened().pictures(), video_format),
+            "parsing_seconds": opened,
+            "piped_seconds": lambda: _pipe(Decoder(parsed, "cpu").pictures(), video_format),
             "dav1d_piped_seconds": lambda: _pipe(SVT_AV1.decode(packets, video_format.size), video_format),
         }
     times = {name: min(_seconds(one) for _ in range(REPEATS)) for name, one in work.items()}
@@ -49,6 +54,7 @@ def figures(reel: Path, stream: Path | None) -> dict[str, object]:
         places = ((np.arange(SEEKS) + np.random.default_rng(0).random(SEEKS)) * frames / SEEKS).astype(int)
         for name, seek in {
             "seek_seconds": lambda at: opened().picture(at),
+            "parsed_seek_seconds": lambda at: Decoder(parsed, "cpu").picture(at),
             "dav1d_seek_seconds": lambda at: next(islice(SVT_AV1.frames(packets), at, None)),
         }.items():
             times[name] = sum(_seconds(seek, at) for at in places.tolist()) / SEEKS

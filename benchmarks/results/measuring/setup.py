@@ -48,12 +48,15 @@ def _commit() -> str:
 def _libraries() -> dict[str, str]:
     found = {"Python": platform.python_version()} | {name: version(name) for name in PACKAGES}
     found["FFmpeg"] = av.ffmpeg_version_info
-    for name, file, function in (
-        ("SVT-AV1", "libSvtAv1Enc", "svt_av1_get_version"),
-        ("dav1d", "libdav1d", "dav1d_version"),
-    ):
-        if path := next((Path(av.__file__).parents[1] / "av.libs").glob(f"{file}*"), None):
-            found[name] = _version(ctypes.CDLL(str(path)), function)
+    for path in sorted((Path(av.__file__).parents[1] / "av.libs").glob("*")):  # PyAV does not tell these
+        if path.name.startswith("libSvtAv1Enc"):
+            found["SVT-AV1"] = _version(ctypes.CDLL(str(path)), "svt_av1_get_version")
+        elif path.name.startswith("libdav1d"):
+            found["dav1d"] = _version(ctypes.CDLL(str(path)), "dav1d_version")
+        elif path.name.startswith("libx265"):
+            found["x265"] = ctypes.c_char_p.in_dll(ctypes.CDLL(str(path)), "x265_version_str").value.decode()
+        elif path.name.startswith("libx264"):
+            found["x264"] = f"build {path.suffix[1:]}"
     libaom = find_libaom()
     return found | {"libaom": _version(libaom, "aom_codec_version_str") if libaom else "none"}
 

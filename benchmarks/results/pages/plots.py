@@ -45,7 +45,7 @@ def svg(shown: Panels) -> bytes:
             figsize=(COLUMNS * PANEL_INCHES[0], rows * PANEL_INCHES[1] + 0.3), layout="constrained"
         )
         for number, (clip, curves) in enumerate(shown.items(), 1):
-            title = clip if OURS in curves else f"{clip}: {OURS} {NOT_MEASURED}"
+            title = clip if OURS in curves else f"{clip}: {NOT_MEASURED}"
             axes = figure.add_subplot(rows, COLUMNS, number, title=title, xscale="log")
             for codec, points in curves.items():
                 kilobytes, psnrs = [size / 1000 for size, _ in points], [psnr for _, psnr in points]

@@ -76,14 +76,17 @@ DECODING = (
     Row("Frames a second", over("decode", "decode", "frames", "seconds"), pattern="{:.0f}", has_mean=False),
     Row("Time, over dav1d's", DECODE_TIME, "4", "{:.1f}"),
     Row(
-        "The same, to a Y4M pipe",
+        "The same after parsing, and to a Y4M pipe",
         over("decode", "decode", "piped_seconds", "dav1d_piped_seconds"),
         "4",
         "{:.1f}",
     ),
     Row("A file's first seek, times as fast as AV1's", SEEK_SPEED, "5"),
+    Row("The same after parsing", over("decode", "decode", "dav1d_seek_seconds", "parsed_seek_seconds"), "5"),
     Row("Two cores, times as fast as one", over("decode, one core", "decode"), "1.7"),
+    Row("The same after parsing", over("decode, one core", "decode", "parsed_seconds"), "1.7"),
     Row("The same frames on both", same_bytes("decode"), "yes", has_mean=False),
+    Row("Parsing the file, s", value("decode", "parsing_seconds"), has_mean=False),
     Row("The whole command, s", value("decode", "command_seconds"), pattern="{:.1f}", has_mean=False),
     Row("Memory, MB", value("decode", "command_memory_mb"), pattern="{:,}", has_mean=False),
 )

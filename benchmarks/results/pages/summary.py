@@ -38,7 +38,7 @@ def headline(store: Store) -> str:
         _row("Time to encode, over SVT-AV1's", timed(speed.ENCODE_TIME), "{:.1f}"),
         _row("The same with `--preset fast`", timed(speed.FAST_TIME), "{:.1f}"),
         _row("Time to decode, over dav1d's", timed(speed.DECODE_TIME), "{:.1f}"),
-        _row("A first seek, times as fast as AV1's", timed(speed.SEEK_SPEED), "{:.1f}"),
+        _row("A first seek, times as fast as AV1's", timed(speed.SEEK_SPEED)),
     ]
     parts = [
         table(["Bytes over SVT-AV1's, at equal PSNR", "Mean", "Range"], rows),

@@ -22,7 +22,7 @@ def outdated(store: Store, root: Path) -> Iterator[tuple[Path, Callable[[], byte
     for page in pages(root):
         text = page.read_text(encoding="utf-8")
         fresh = MARKED.sub(
-            lambda old: f"<!-- results: {old[1]} -->\n{BLOCKS[old[1]](store)}\n<!-- end -->", text
+            lambda old: f"<!-- results: {old[1]} -->\n\n{BLOCKS[old[1]](store)}\n\n<!-- end -->", text
         )
         if fresh != text:
             yield page, fresh.encode
