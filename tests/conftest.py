@@ -1,3 +1,4 @@
+import copy
 import os
 import pickle
 from dataclasses import replace
@@ -7,6 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from meshreel.bitstream.mesh.coder import read_mesh
 from meshreel.encoder.presets import PRESETS
 from meshreel.support.files import write_whole
 from meshreel_samples.clip import CubeClip
@@ -71,6 +73,30 @@ def frames_cast_once():
     """Many tests film the same generated clip."""
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(CubeClip, "_exposure", lru_cache(200)(CubeClip._exposure))
+        yield
+
+
+parsed_mesh = lru_cache(16)(read_mesh)
+
+
+@pytest.fixture(scope="module", autouse=True)
+def meshes_parsed_once(request):
+    """Many tests open the same file, whose mesh is slow to parse. Those of the parser do so every time."""
+    with pytest.MonkeyPatch.context() as patch:
+        if request.path.parent.name != "bitstream":
+            patch.setattr(
+                "meshreel.bitstream.shots.read_mesh",
+                lambda data, *counts: copy.deepcopy(parsed_mesh(bytes(data), *counts)),
+            )
+        yield
+
+
+@pytest.fixture(scope="module")
+def few_looks(request):
+    """Bake textures from fewer frames, for tests of what is exported and not of how well."""
+    with pytest.MonkeyPatch.context() as patch:
+        if not request.config.getoption("--thorough"):
+            patch.setattr("meshreel.viewing.bake.LOOKS", 5)
         yield
 
 

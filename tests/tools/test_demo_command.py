@@ -12,14 +12,15 @@ from meshreel.tools.demo import FILES, FOLDER, SITE
 from meshreel.tools.publish import dav1d
 
 
-def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(encoded_cube, tmp_path, monkeypatch, capsys):
+def test_the_demo_leaves_what_it_says_and_spares_an_earlier_run(
+    encoded_cube, tmp_path, monkeypatch, capsys, few_looks
+):
     # The shared encode stands in for the demo's own, which `make test-all` runs.
     monkeypatch.setattr("meshreel.tools.demo.DEMO_CLIP", encoded_cube.source)
     monkeypatch.setattr(
         "meshreel.tools.demo.encode", lambda _, reel, **__: shutil.copy(encoded_cube.reel, reel)
     )
     monkeypatch.setattr(dav1d, "find_dav1d", lambda: dav1d.Dav1d(b"stands for dav1d", b""))
-    monkeypatch.setattr("meshreel.viewing.bake.LOOKS", 3)
     monkeypatch.chdir(tmp_path)
     Path(FOLDER).mkdir()
     assert run(["demo"]) == 0

@@ -11,9 +11,8 @@ from meshreel.cli import group, run
 PAGE = (Path(__file__).parents[2] / "docs/viewing.md").read_text()
 
 
-def test_the_examples_run(tmp_path, monkeypatch):
+def test_the_examples_run(tmp_path, monkeypatch, few_looks):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("meshreel.viewing.bake.LOOKS", 3)  # how well it bakes is tested with the exporter
     CLIP.write(Path("clip.mp4"))
     write_shots(Path("clip.reel"), view_shot())
     for line in "".join(re.findall(r"```sh\n(.*?)```", PAGE, re.DOTALL)).splitlines():

@@ -13,6 +13,8 @@ from meshreel.cli import run
 from meshreel.tools.report.chart import MOST_POINTS, psnr_chart
 from meshreel_samples.clip import CubeClip
 
+pytestmark = pytest.mark.usefixtures("few_looks")
+
 NAME = '<img src=x onerror=alert(1)> $ratio & "é"'
 
 

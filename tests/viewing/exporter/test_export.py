@@ -32,6 +32,8 @@ from meshreel.viewing.baking.unwrap import unwrap
 from meshreel.viewing.bearings import background_faces
 from meshreel_samples.clip import FOCAL
 
+pytestmark = pytest.mark.usefixtures("few_looks")
+
 HERE = Path(__file__).parent
 
 
