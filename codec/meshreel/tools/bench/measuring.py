@@ -83,6 +83,8 @@ def bench_clip(
 
 def peer_point(source: Source, peer: Peer, level: int) -> Point:
     packets, seconds = _timed(partial(peer.encode, source, source.format.size, level))
+    if next(peer.frames(packets), None) is None:
+        raise ValueError("its stream does not decode")
     decode = partial(peer.decode, packets, source.format.size)
     setting = f"{peer.level_name} {level}"
     return _point(source, peer.name, setting, sum(packet.size for packet in packets), seconds, decode)
