@@ -36,7 +36,8 @@ def run(*arguments: object, module: str = "meshreel", keeps_output: bool = True,
         with subprocess.Popen(
             command,
             cwd=ROOT,
-            env=os.environ | variables | {"TMPDIR": folder},
+            # An installed package has its bytecode.
+            env=os.environ | variables | {"TMPDIR": folder, "PYTHONDONTWRITEBYTECODE": ""},
             stdout=subprocess.PIPE if keeps_output else subprocess.DEVNULL,
             stderr=subprocess.PIPE,
             text=True,
