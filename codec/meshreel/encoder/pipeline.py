@@ -1,5 +1,6 @@
 """The encoder's stages in order: read, split into shots, cameras, geometry, texture and coding, verify."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import Literal
@@ -13,7 +14,7 @@ from meshreel.encoder.common.footage import Footage, footage_of
 from meshreel.encoder.geometry.shape import find_shape
 from meshreel.encoder.presets import PRESETS, Preset, with_fine_shape
 from meshreel.encoder.rate.control import Part, RateControl
-from meshreel.encoder.rate.goal import Goal, LambdaGoal, make_goal
+from meshreel.encoder.rate.goal import Goal, make_goal
 from meshreel.encoder.rate.vmaf import check_measurable, code_to_vmaf
 from meshreel.encoder.report import EncodeReport, StageClock, encode_report
 from meshreel.encoder.settings import affordable_threads, check_settings
@@ -23,9 +24,10 @@ from meshreel.media.pictures import sample_count
 from meshreel.media.source import Source, open_source
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
-from meshreel.metrics.quality import measure_quality
+from meshreel.metrics.quality import Quality, measure_quality
 from meshreel.metrics.reference import measuring_matte
 from meshreel.scene.reel import EncoderFigures, Reel
+from meshreel.scene.video import Picture
 from meshreel.support.colours import Matte, matte_colour
 from meshreel.support.errors import NoModelError, RateError
 from meshreel.support.files import PathLike, check_output, write_whole
@@ -101,15 +103,16 @@ def encode(
             shots, reasons = zip(*control.code(parts, mode == "auto"), strict=True)
             return replace(reel, shots=shots), reasons
 
+        def measured(made: tuple[Reel, tuple[str, ...]]) -> Quality:
+            return measure_quality(video, _decoded(made[0], video, clock))
+
         if vmaf is None:
             (reel, reasons), reached = coded(goal), None
+            decibels = measure_psnr(video, _decoded(reel, video, clock), video.format.size).pooled
         else:
-            (reel, reasons), reached = code_to_vmaf(
-                vmaf,
-                lambda rd_lambda: coded(LambdaGoal(rd_lambda)),
-                lambda made: _vmaf(made[0], video, clock),
-            )
-        reel = _verified(reel, video, clock)
+            (reel, reasons), result = code_to_vmaf(vmaf, len(footage), coded, measured)
+            reached, decibels = result.vmaf, result.psnr
+        reel = replace(reel, figures=replace(reel.figures, psnr=decibels))
         data = write_reel(reel)
         if size is not None and len(data) > size:
             raise RateError(f"{size} bytes cannot hold this video: the smallest file found takes {len(data)}")
@@ -155,15 +158,7 @@ def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Pro
         release_freed_memory()
 
 
-def _vmaf(reel: Reel, video: Source, progress: Progress) -> float:
-    decoded = reported(
-        Decoder(reel, "cpu", matte=video.matte).pictures(), "measure", video.frame_count, progress
-    )
-    return measure_quality(video, decoded).vmaf or 0.0
-
-
-def _verified(reel: Reel, video: Source, progress: Progress) -> Reel:
-    """Return the reel with the PSNR that decoding its bytes gives."""
+def _decoded(reel: Reel, video: Source, progress: Progress) -> Iterator[Picture]:
+    """Return the frames that decoding the reel's bytes gives."""
     decoded = Decoder(read_reel(write_reel(reel)), "cpu", matte=video.matte).pictures()
-    psnr = measure_psnr(video, reported(decoded, "verify", video.frame_count, progress), video.format.size)
-    return replace(reel, figures=replace(reel.figures, psnr=psnr.pooled))
+    return reported(decoded, "verify", video.frame_count, progress)

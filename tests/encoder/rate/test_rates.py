@@ -1,16 +1,21 @@
+import math
+from functools import partial
+
 import pytest
 from depth import thorough
 
 import meshreel
 from meshreel.bitstream import read_reel
 from meshreel.decoder.drawing import Decoder
-from meshreel.encoder.rate import control
+from meshreel.encoder.presets import PRESETS
+from meshreel.encoder.rate import control, trials
 from meshreel.encoder.rate.curve import Curve, Range
 from meshreel.encoder.rate.goal import Point, SizeGoal
 from meshreel.encoder.rate.vmaf import code_to_vmaf
 from meshreel.encoder.texture import atlas
+from meshreel.media.av1.svt import encode_av1
 from meshreel.media.source import open_source
-from meshreel.metrics.quality import measure_quality
+from meshreel.metrics.quality import Quality, measure_quality
 from meshreel_samples.clip import CubeClip
 
 pytestmark = pytest.mark.usefixtures("light_effort")
@@ -53,7 +58,7 @@ def test_a_vmaf_is_met_and_barely_passed(encode_cube, mode, vmaf):
 
 def test_a_vmaf_out_of_reach_is_refused():
     with pytest.raises(meshreel.RateError, match=r"reach a VMAF of 97\.0, short of 99"):
-        code_to_vmaf(99, lambda rd_lambda: rd_lambda, lambda rd_lambda: min(97, 100 - rd_lambda**0.4))
+        code_to_vmaf(99, 1, lambda goal: min(97, 100 - goal.rd_lambda**0.4), partial(Quality, 0, 0, 0))
 
 
 def test_a_vmaf_of_tiny_frames_is_refused(tmp_path):
@@ -65,15 +70,24 @@ def test_a_vmaf_of_tiny_frames_is_refused(tmp_path):
 @pytest.mark.parametrize(("plain_bytes", "kept"), [(0.99, True), (0.93, False)])
 def test_auto_drops_the_model_only_to_save_over_three_percent(encode_cube, monkeypatch, plain_bytes, kept):
     monkeypatch.setattr(control, "bytes_ratio", lambda *_: plain_bytes)
+    monkeypatch.setattr(control, "HOPELESS", math.inf)
     (shot,) = encode_cube(quality=50).shots
     assert shot.modelled == kept
     assert ("--mode model keeps" in shot.reason) != kept
+
+
+def test_auto_codes_a_hopeless_rival_once_and_quickly(encode_cube, monkeypatch):
+    presets = []
+    monkeypatch.setattr(trials, "encode_av1", lambda *all: presets.append(all[-1]) or encode_av1(*all))
+    assert encode_cube().modelled_frames
+    assert presets == [PRESETS["fast"].trial_av1]
 
 
 def test_bytes_are_compared_at_equal_error():
     model = Curve(0, Point(1000, 8e6), Point(1000, 8e6), 1, Range(-9, 9))
     plain = Curve(0, Point(1800, 4e6), Point(1800, 4e6), 1, Range(-9, 9))  # 900 bytes at the model's error
     assert control.bytes_ratio(plain, model, SizeGoal(1000)) == pytest.approx(0.9, abs=0.01)
+    assert plain.bytes_at_error(8e6) == pytest.approx(900)
 
 
 def test_a_higher_quality_is_larger_and_better(encode_cube):

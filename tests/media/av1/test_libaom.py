@@ -69,6 +69,14 @@ def test_each_reference_is_used(library, reference):
     assert 20 * known < unknown
 
 
+def test_any_threads_but_one_give_the_same_key_picture(library):
+    size = Size(256, 256)
+    first, *others = (
+        AomEncoder(library, size, threads=count).code_key(noise(0, size), 50, 5).frame for count in (2, 3, 8)
+    )
+    assert others == [first, first]
+
+
 def test_a_failure_is_one_line(library):
     with pytest.raises(MeshreelError, match=r"^libaom failed: [^\n]+$"):
         AomEncoder(library, Size(16, 16)).code_key(noise(0, Size(16, 16)), 99, 3)

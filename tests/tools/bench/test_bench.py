@@ -19,7 +19,7 @@ from benchmarks.results.measuring.lab import decoded_quality
 from meshreel.media.source import open_source
 from meshreel.metrics.jpeg import jpeg_size
 from meshreel.metrics.psnr import measure_psnr
-from meshreel.metrics.quality import measure_quality
+from meshreel.metrics.quality import measure_quality, vmaf_of_frames
 from meshreel.tools.bench.curves import bd_rate, bytes_needed
 from meshreel.tools.bench.measuring import installed_peers, peer_point
 from meshreel.tools.bench.peers import SVT_AV1, X264, X265, eight_bits
@@ -49,6 +49,15 @@ def test_bd_rate_of_known_curves():
     assert bd_rate([(size, quality + 20) for size, quality in CURVE], CURVE) is None
     assert bytes_needed(CURVE, 31.5) == pytest.approx(1000 * 2**0.5)
     assert bytes_needed(CURVE, 29) is None
+
+
+def test_a_few_frames_have_the_vmaf_that_they_have_in_the_whole_clip(clip):
+    with open_source(clip) as source:
+        frames, size = list(source), source.format.size
+        blurred = [one._replace(y=cv2.blur(one.y, (3 + k, 1))) for k, one in enumerate(frames)]
+        scores = [vmaf_of_frames(frames, blurred, some, size) for some in ([5, 0, 2], [1, 3, 4])]
+        assert np.mean(scores) == pytest.approx(measure_quality(source, blurred).vmaf, abs=1e-4)
+        assert scores[0][1] > scores[0][2] > scores[0][0]
 
 
 def test_every_measure_falls_with_blur(clip):

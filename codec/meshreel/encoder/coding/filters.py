@@ -20,7 +20,7 @@ from meshreel.scene.layered import (
 )
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 
 SAMPLED_PIXELS = 16_000
 OUTLIER_SPREADS = 2.0  # AV1 will predict or code such pixels in another way
@@ -73,19 +73,20 @@ def _damped(hessian: Floats) -> Floats:
 
 def _normal_equations(reference: Samples, target: Samples, difference: Samples, where: Samples) -> Floats:
     stride = max(round((reference.size / SAMPLED_PIXELS) ** 0.5), 1)
-    rows = _features(reference, target, difference, where, stride)
+    rows = np.zeros((math.prod(side // stride + 1 for side in reference.shape), LUMA_WEIGHTS + 2))
+    rows = rows[: _fill_features(reference, target, difference, where, stride, rows)]
     squares = np.square(rows[:, -1])
     rows /= np.sqrt(1 + squares / (OUTLIER_SPREADS**2 * squares.sum() / max(len(rows), 1) + 1))[:, None]
     return rows.T @ rows * stride**2
 
 
-@fast_kernel
-def _features(
-    reference: Samples, target: Samples, difference: Samples, where: Samples, stride: int
-) -> Floats:
-    """Return a row for each sampled pixel: what each weight does to it, the `difference`, and its error."""
+@fast_filling_kernel
+def _fill_features(
+    reference: Samples, target: Samples, difference: Samples, where: Samples, stride: int, rows: Floats
+) -> int:
+    """Fill a row for each sampled pixel: what each weight does to it, the `difference`, and its error."""
     height, width = reference.shape
-    rows, count = np.zeros(((height // stride + 1) * (width // stride + 1), LUMA_WEIGHTS + 2)), 0
+    count = 0
     for y in range(FILTER_REACH, height - FILTER_REACH, stride):
         for x in range(FILTER_REACH + y // stride % stride, width - FILTER_REACH, stride):
             row, own = rows[count], float(reference[y, x])
@@ -98,4 +99,4 @@ def _features(
                 row[LUMA_WEIGHTS] = difference[y, x]
             row[LUMA_WEIGHTS + 1] = target[y, x] - own
             count += 1
-    return rows[:count]
+    return count

@@ -2,8 +2,9 @@
 
 import ctypes
 from bisect import bisect
-from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -14,22 +15,25 @@ import numpy as np
 from meshreel.bitstream.limits import MAX_GENERATIONS
 from meshreel.encoder.coding.picture import Task, code_key, code_predicted
 from meshreel.encoder.coding.update import LookAhead
-from meshreel.media.av1.aom import AomEncoder
+from meshreel.media.av1.aom import DRAFT, AomEncoder
 from meshreel.media.spool import PictureSpool
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.motion import block_view
 from meshreel.render.references import MovedParents, Parent
 from meshreel.scene.layered import Family, LayeredPicture, LayeredPictures, gaps
 from meshreel.scene.video import Picture
+from meshreel.support.affinity import on_one_core
+from meshreel.support.progress import Progress
 from meshreel.support.threads import thread_count
 
 FEWEST_BRANCHES = 6  # so that threads have work, and rate control has something left to steer
+REPORT_SECONDS = 0.5
 
 Group = list[int]  # pictures that one thread codes in turn
 
 
 class LayeredCoder:
-    """Codes a shot's pictures in groups. A branch may be coded again."""
+    """Codes a shot's pictures in groups. A branch may be coded again. Without `speeds`, it makes a draft."""
 
     def __init__(
         self,
@@ -37,10 +41,10 @@ class LayeredCoder:
         geometry: ShotGeometry,
         dilation: int,
         plan: LookAhead,
-        speeds: Sequence[int],
+        speeds: Sequence[int] = (),
     ) -> None:
         self._library, self._geometry, self._dilation = library, geometry, dilation
-        self._plan, self._speeds, self._family = plan, speeds, Family()
+        self._plan, self._speeds, self._family, self.hierarchy = plan, speeds, Family(), plan.hierarchy
         self._sequence_header, self._abandoned = b"", False
         self._ready = [Event() for _ in plan.hierarchy.layers]
         self.coded: dict[int, LayeredPicture] = {}
@@ -49,7 +53,7 @@ class LayeredCoder:
     @cached_property
     def trunk(self) -> list[Group]:
         """Each chain of base pictures, and one by one the pictures whose gaps are too wide for a branch."""
-        hierarchy = self._plan.hierarchy
+        hierarchy = self.hierarchy
         chains = np.split(hierarchy.members[0], np.searchsorted(hierarchy.members[0], hierarchy.keys[1:]))
         wide = (number for gap in pairwise(hierarchy.members[0]) for number in hierarchy.depth_first(gap))
         return [
@@ -61,11 +65,25 @@ class LayeredCoder:
     def branches(self) -> list[Group]:
         """All other pictures, in order of time. No group is predicted from a branch."""
         ends = sorted(number for group in self.trunk for number in group)
-        return [list(self._plan.hierarchy.depth_first(gap)) for gap in gaps(ends, len(self._plan.hierarchy))]
+        return [list(self.hierarchy.depth_first(gap)) for gap in gaps(ends, len(self.hierarchy))]
 
-    def code(self, groups: list[Group], rd_lambda: float, on_done: Callable[[], None] = lambda: None) -> None:
+    def with_ancestors(self, branches: list[Group]) -> list[Group]:
+        """Add what is still to be coded of the trunk, up to these branches, or all of it after the last."""
+        last, base = max(branches[-1]) if branches else 0, self.hierarchy.members[0]
+        if not branches or branches[-1] is self.branches[-1]:
+            last = len(self.hierarchy)
+        # One base picture goes ahead, so that the next branches need not all wait for it.
+        end = base[min(bisect(base, last) + 1, len(base) - 1)]
+
+        def due(number: int) -> bool:
+            needed = self.hierarchy.gaps[number][0] < last if self.hierarchy.layers[number] else number <= end
+            return needed and number not in self.coded
+
+        return list(filter(None, (list(filter(due, group)) for group in self.trunk))) + branches
+
+    def code(self, groups: list[Group], rd_lambda: float, progress: Progress | None = None) -> None:
         """Code groups side by side. Their parents must be coded already, or be among them."""
-        layers, base = self._plan.hierarchy.layers, self._plan.hierarchy.members[0]
+        layers, base = self.hierarchy.layers, self.hierarchy.members[0]
 
         def order(group: Group) -> tuple[int, int, int]:
             """After the chains, whatever they free first."""
@@ -75,15 +93,18 @@ class LayeredCoder:
             try:
                 jobs = [pool.submit(self._code_group, one, rd_lambda) for one in sorted(groups, key=order)]
                 for job in jobs:
+                    while progress:
+                        progress("code", len(self.coded), len(layers))
+                        if wait([job], REPORT_SECONDS).done:
+                            break
                     job.result()
-                    on_done()
             except BaseException:
                 self._abandon()
                 raise
 
     def _in_trunk(self, number: int) -> bool:
-        earlier, later = self._plan.hierarchy.gaps[number]
-        widest = min(max(len(self._plan.hierarchy) // FEWEST_BRANCHES, 4), 1 << MAX_GENERATIONS)
+        earlier, later = self.hierarchy.gaps[number]
+        widest = min(max(len(self.hierarchy) // FEWEST_BRANCHES, 4), 1 << MAX_GENERATIONS)
         return later - earlier > widest
 
     def _abandon(self) -> None:
@@ -92,7 +113,7 @@ class LayeredCoder:
             ready.set()
 
     def _code_group(self, group: Group, rd_lambda: float) -> None:
-        hierarchy, encoder = self._plan.hierarchy, None
+        hierarchy, encoder = self.hierarchy, self._encoder()
         kept: dict[int, Parent] = {}
         generations: dict[int, int] = {}
         for number in group:
@@ -106,9 +127,8 @@ class LayeredCoder:
             # Depth first, a parent on the left is not needed again.
             kept = {later: one for later, one in kept.items() if later > number}
             kept |= {parent.number: parent for parent in parents}
-            if in_base or encoder is None:
-                encoder, generations = AomEncoder(self._library, self._geometry.picture_size), {}
-            generations[number] = max((generations.get(parent, -1) + 1 for parent in numbers), default=0)
+            heirs = (generations.get(parent, -1) + 1 for parent in numbers)
+            generations[number] = 0 if in_base else max(heirs)
             coded, self.decoded[number] = self._picture(
                 encoder, number, parents, generations[number], rd_lambda
             )
@@ -131,11 +151,17 @@ class LayeredCoder:
             plan.targets[number],
             plan.hierarchy.layers[number],
             rd_lambda / plan.importance[number],
-            self._speeds[number],
+            self._speeds[number] if self._speeds else DRAFT,
         )
         if parents:
             drawn = MovedParents(number, block_view(self._geometry, number, self._dilation), parents)
             return code_predicted(encoder, task, drawn, generation)
-        key = code_key(encoder, task)
+        # All else waits for a key picture, so libaom's threads share it: always several, for the same bytes.
+        with on_one_core() if thread_count() == 1 else nullcontext():
+            encoder = self._encoder(max(thread_count(), 2))
+            key = code_key(encoder, task)
         self._sequence_header = encoder.sequence_header
         return key
+
+    def _encoder(self, threads: int = 1) -> AomEncoder:
+        return AomEncoder(self._library, self._geometry.picture_size, not self._speeds, threads)

@@ -24,7 +24,7 @@ from meshreel.render.references import MovedParents, Parent, filtered
 from meshreel.render.resample import POSITION_BITS, doubled
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats, Samples
-from meshreel.support.compiled import fast_kernel
+from meshreel.support.compiled import fast_filling_kernel
 from meshreel.support.memo import Memo
 from meshreel.support.progress import Progress
 from meshreel.support.threads import parallel_map, thread_count
@@ -46,12 +46,14 @@ class LookAhead:
     hierarchy: Hierarchy
     targets: Sequence[Picture]  # to code, in place of the pictures
     importance: Floats  # of each picture's squared error
-    bits: Floats  # a rough forecast for each picture
+    bits: Floats  # rough forecasts for each picture
+    errors: Floats
 
     @staticmethod
     def guessed(hierarchy: Hierarchy, pictures: Sequence[Picture]) -> "LookAhead":
         layers = np.array(hierarchy.layers)
-        return LookAhead(hierarchy, pictures, TYPICAL_GROWTH ** (layers.max() - layers), np.ones(len(layers)))
+        alike = np.ones(len(layers))
+        return LookAhead(hierarchy, pictures, TYPICAL_GROWTH ** (layers.max() - layers), alike, alike)
 
 
 class _Pull(NamedTuple):
@@ -79,7 +81,7 @@ def look_ahead(
     for key in hierarchy.keys:
         luma = update.targets[key].y.astype(np.float32)
         update.weigh(key, luma - cv2.blur(luma, (INTRA_REACH, INTRA_REACH)))
-    return LookAhead(hierarchy, update.targets, update.importance, update.bits)
+    return LookAhead(hierarchy, update.targets, update.importance, update.bits, update.errors)
 
 
 class _Update:
@@ -94,7 +96,7 @@ class _Update:
         self._geometry, self._dilation = geometry, dilation
         self._hierarchy, self._lambda = hierarchy, rd_lambda
         self.targets = PictureSpool(geometry.picture_size, pictures)
-        self.importance, self.bits = np.ones(len(pictures)), np.zeros(len(pictures))
+        self.importance, self.bits, self.errors = np.ones((3, len(pictures)))
         self._weights: dict[int, Floats] = {}
         self._grid = geometry.picture_size.width // 2, geometry.picture_size.height // 2
 
@@ -118,7 +120,9 @@ class _Update:
         weight, step = self._weight(number), step_for(self._lambda / self.importance[number])
         trust = _trust(_energy(error), TRUSTED_STEPS * step)
         self.importance[number] = np.average(weight, weights=1 + CODED_FLOOR - trust) ** IMPORTANCE_POWER
-        self.bits[number] = transform_cost(error, self._lambda / self.importance[number]).bits
+        rd_lambda = self._lambda / self.importance[number]
+        cost = transform_cost(error, rd_lambda)
+        self.bits[number], self.errors[number] = cost.bits, cost.error(rd_lambda)
         return weight * trust
 
     def _parent(self, number: int) -> Parent:
@@ -145,11 +149,12 @@ class _Update:
 
     def _apply(self, parent: int, pulls: list[_Pull]) -> None:
         total = self._weight(parent) + sum(pull.weight for pull in pulls)
-        planes = list(self.targets[parent])
+        target = self.targets[parent]
         for error, weight in pulls:
             share = weight / total
-            planes = [_pulled(plane, change, share) for plane, change in zip(planes, error, strict=True)]
-        self.targets[parent] = Picture(*planes)
+            for plane, change in zip(target, error, strict=True):
+                _pull(plane, change, share)
+        self.targets[parent] = target
         self.importance[parent] = float(total.mean()) ** IMPORTANCE_POWER
         cells = [-(-side // WEIGHT_CELL) for side in self._grid]
         self._weights[parent] = cv2.resize(total, cells, interpolation=cv2.INTER_AREA).astype(np.float16)
@@ -188,25 +193,28 @@ def _energy(error: Floats, octaves: int = OCTAVES) -> Floats:
     return np.maximum(energy, OCTAVE_GAIN * cv2.resize(broad, half))
 
 
-@fast_kernel
 def _moved_weights(weights: Floats, motion: Motion) -> Floats:
-    height, width = weights.shape
     result = np.zeros_like(weights)
+    _move_weights(weights, motion, result)
+    return result
+
+
+@fast_filling_kernel
+def _move_weights(weights: Floats, motion: Motion, result: Floats) -> None:
+    height, width = weights.shape
     for y in range(height):
         for x in range(width):
             if motion.seen[y, x]:  # and so inside the picture
                 column = x + (motion.right[y, x] + (1 << POSITION_BITS) >> POSITION_BITS + 1)
                 row = y + (motion.down[y, x] + (1 << POSITION_BITS) >> POSITION_BITS + 1)
                 result[y, x] = weights[row, column]
-    return result
 
 
-@fast_kernel
-def _pulled(plane: Samples, error: Samples, share: Floats) -> Samples:
-    result, shift = np.empty_like(plane), int(plane.shape[1] > share.shape[1])
+@fast_filling_kernel
+def _pull(plane: Samples, error: Samples, share: Floats) -> None:
+    shift = int(plane.shape[1] > share.shape[1])
     for y in range(len(plane)):
-        old, change, shares, out = plane[y], error[y], share[y >> shift], result[y]
-        for x in range(len(old)):
-            value = old[x] + shares[np.uint32(x >> shift)] * (np.float32(change[x]) - NO_CHANGE) + 0.5
-            out[x] = min(max(value, 0), 255)
-    return result
+        for x in range(plane.shape[1]):
+            weight = share[np.uint32(y >> shift), np.uint32(x >> shift)]
+            change = weight * (np.float32(error[y, x]) - NO_CHANGE)
+            plane[y, x] = min(max(plane[y, x] + change + 0.5, 0), 255)

@@ -16,7 +16,7 @@ from meshreel.encoder.geometry.reference_views import spread_frames
 from meshreel.encoder.geometry.refine import depth_tolerance, shrunk
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve, Range
-from meshreel.encoder.rate.goal import DEFAULT_QUALITY, Point, lambda_of_quality
+from meshreel.encoder.rate.goal import DEFAULT_QUALITY, Aim, ErrorAim, Point, SizeAim, lambda_of_quality
 from meshreel.encoder.rate.trials import Coded, Judged, PlainTrialEncode, TrialEncode, point_of
 from meshreel.encoder.texture.fit import BY_TIME, OUTLINE_MARGIN, FittedShot
 from meshreel.media.alpha import white
@@ -54,13 +54,12 @@ class TransparentTrialEncode:
 
     def estimate(self, log_rate: float) -> Curve:
         colour, alpha = self._colour.estimate(log_rate), self._alpha.estimate(log_rate + self._lead)
-        error = self._planes.shows_over(white(self._planes.source.full_range)) * alpha.measured.error
-        return self._curve(log_rate, colour, alpha, colour.measured + Point(alpha.coded.bytes, error))
+        return self._curve(log_rate, colour, alpha, colour.measured + self._added_by(alpha))
 
-    def code(self, log_rate: float, size: float | None = None) -> Coded:
-        """Alpha goes first, so that the colour can be steered into the bytes that are left."""
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded:
+        """Alpha goes first, so that the colour can be steered to what is left."""
         alpha = self._alpha.code(log_rate + self._lead)
-        colour = self._colour.code(log_rate, size and max(size - alpha.curve.coded.bytes, 1))
+        colour = self._colour.code(log_rate, aim and self._left(aim, alpha.curve))
         shot = replace(colour.shot, alpha=Alpha(alpha.shot, self._planes.matte, CLEAR_LEVEL, OPAQUE_LEVEL))
         return Coded(
             shot,
@@ -68,6 +67,16 @@ class TransparentTrialEncode:
                 log_rate, colour.curve, alpha.curve, point_of(shot, _error(self._planes, shot, WHITE))
             ),
         )
+
+    def _added_by(self, alpha: Curve) -> Point:
+        shows = self._planes.shows_over(white(self._planes.source.full_range))
+        return Point(alpha.coded.bytes, shows * alpha.measured.error)
+
+    def _left(self, aim: Aim, alpha: Curve) -> Aim | None:
+        """The colour alone tells nothing of the VMAF."""
+        if isinstance(aim, SizeAim):
+            return SizeAim(aim.bytes - self._added_by(alpha).bytes)
+        return ErrorAim(aim.error - self._added_by(alpha).error) if isinstance(aim, ErrorAim) else None
 
     def _curve(self, log_rate: float, colour: Curve, alpha: Curve, measured: Point) -> Curve:
         """The knob turns on for as long as either plane can follow it."""

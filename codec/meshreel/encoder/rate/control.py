@@ -8,8 +8,8 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve
-from meshreel.encoder.rate.final_pass import aimed_size, control_rate, total
-from meshreel.encoder.rate.goal import Goal, LambdaGoal, lambda_for, share_of
+from meshreel.encoder.rate.final_pass import control_rate, total
+from meshreel.encoder.rate.goal import NOTHING, Goal, LambdaGoal, lambda_for, share_of
 from meshreel.encoder.rate.methods import model_method, plain_method
 from meshreel.encoder.rate.search import ShotSearch, settle
 from meshreel.encoder.rate.trials import Coded, TrialEncode
@@ -20,7 +20,7 @@ from meshreel.support.progress import Progress
 # Plain AV1's bytes over the model's, at equal error:
 PLAIN_WINS = 0.97  # a model is worth having in itself
 CLOSE_CALL = 1.08  # below this a curve may mislead, so plain is landed on the goal before it is refused
-HOPELESS = 1.6  # at SVT-AV1's quick settings, which are up to a third behind the final ones
+HOPELESS = 1.45  # at SVT-AV1's quick settings, which take 1.1 to 1.4 times the bytes of the final ones
 PLAIN_IS_SMALLER = "AV1 alone is smaller at this quality; --mode model keeps the model"
 
 
@@ -84,9 +84,9 @@ class RateControl:
         if search.trials:
             curve = search.best_curve(rd_lambda)
             log_rate = curve.best_log_rate(rd_lambda)
-            coded = trial.code(log_rate, aimed_size(self.goal, curve, log_rate))
+            coded = trial.code(log_rate, self.goal.aim(curve.at(log_rate)))
         else:
-            coded = trial.code(trial.guess(rd_lambda))
+            coded = trial.code(trial.guess(rd_lambda), self.goal.aim(NOTHING))
         release_freed_memory()
         return _Choice(part, search, None if isinstance(self.goal, LambdaGoal) else trial, coded)
 
@@ -123,6 +123,8 @@ class RateControl:
         part = Part(model.part.footage, None, PLAIN_IS_SMALLER)
         # The rival is coded at an ordinary effort. Only one that wins is worth a plain shot's.
         search = ShotSearch(plain_method(part.footage, replace(self.preset, plain_av1=self.preset.av1)))
+        if self._hopeless_at_a_glance(search, model.coded.curve):
+            return model
         plain_lambda = settle([search], goal, self.progress, rd_lambda)
         if ratio(search.best_curve(plain_lambda)) > HOPELESS:
             return model
@@ -133,6 +135,16 @@ class RateControl:
             return model
         search.method = plain_method(part.footage, self.preset)
         return plain if self.preset.plain_av1 == self.preset.av1 else self._finish(part, search, plain_lambda)
+
+    def _hopeless_at_a_glance(self, plain: ShotSearch, model: Curve) -> bool:
+        """At the model's own λ, plain comes near the model's error, so one estimate may settle it."""
+        rd_lambda = model.own_lambda
+        if plain.may_shrink(rd_lambda):
+            return False
+        self.progress("plan", 0, 0)
+        plain.step(rd_lambda)
+        curve = plain.best_curve(rd_lambda)
+        return curve.bytes_at_error(model.measured.error) > HOPELESS * model.measured.bytes
 
     def _landed(self, choices: list[_Choice], goal: Goal) -> list[Coded]:
         coded = [choice.coded for choice in choices]

@@ -40,9 +40,18 @@ class Curve:
             self.coded.bytes * math.expm1(growth), self._coding_error * math.expm1(-self.power * growth)
         )
 
+    @property
+    def own_lambda(self) -> float:
+        """The λ for which the measured point is the best."""
+        return self.power * self._coding_error / (8 * self.coded.bytes)
+
+    def bytes_at_error(self, error: float) -> float:
+        """Return the bytes that the error takes, but at most e times those measured."""
+        left = max(error - self.measured.error + self._coding_error, 1e-9)
+        return self.at(self.log_rate + min(math.log(self._coding_error / left) / self.power, 1)).bytes
+
     def best_log_rate(self, rd_lambda: float) -> float:
-        own_lambda = self.power * self._coding_error / (8 * self.coded.bytes)
-        return self.range.clip(self.log_rate + math.log(own_lambda / rd_lambda) / (1 + self.power))
+        return self.range.clip(self.log_rate + math.log(self.own_lambda / rd_lambda) / (1 + self.power))
 
     def best(self, rd_lambda: float) -> Point:
         return self.at(self.best_log_rate(rd_lambda))

@@ -5,8 +5,7 @@ from itertools import islice
 
 import numpy as np
 
-from meshreel.encoder.rate.curve import Curve
-from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Goal, Point, SizeGoal, lambda_for
+from meshreel.encoder.rate.goal import NOTHING, ErrorGoal, Point, SizeGoal, lambda_for
 from meshreel.encoder.rate.trials import Coded, TrialEncode
 from meshreel.support.progress import Progress
 
@@ -15,10 +14,6 @@ MOST_PASSES = 9
 
 def total(coded: list[Coded]) -> Point:
     return sum((one.curve.measured for one in coded), NOTHING)
-
-
-def aimed_size(goal: Goal, curve: Curve, log_rate: float) -> float | None:
-    return curve.at(log_rate).bytes if isinstance(goal, SizeGoal) else None
 
 
 def control_rate(
@@ -55,7 +50,7 @@ def _passes(
             return
         progress("code", len(offsets), 0)
         latest = [
-            before if old == new else trial.code(new, aimed_size(goal, curve, new))
+            before if old == new else trial.code(new, goal.aim(curve.at(new)))
             for trial, curve, before, old, new in zip(trials, curves, latest, asked, wanted, strict=True)
         ]
         asked = wanted

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from meshreel.metrics.psnr import PEAK
+from meshreel.support.arrays import Ints, Mask
 from meshreel.support.errors import RateError
 
 DEFAULT_QUALITY = 72
@@ -16,6 +17,8 @@ COARSEST_QUALITY_LAMBDA, FINEST_QUALITY_LAMBDA = 1e5, 10.0  # at quality 0 and 1
 LEAST_LAMBDA, GREATEST_LAMBDA = 0.1, 1e9
 SIZE_AIM, SIZE_FILL = 0.978, 0.952
 PSNR_AIM_DB, PSNR_ROOM_DB = 0.1, 0.25
+VMAF_ROOM = 1.0
+VMAF_CEILING = 101  # the distance from this falls as about the root of λ
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,43 @@ NOTHING = Point(0, 0)
 
 
 @dataclass(frozen=True)
+class SizeAim:
+    bytes: float
+
+
+@dataclass(frozen=True)
+class ErrorAim:
+    error: float
+
+
+@dataclass(frozen=True)
+class VmafAim:
+    vmaf: float
+    stride: int
+
+    def scored(self, frames: Ints) -> Mask:
+        return frames % self.stride == 0
+
+
+Aim = SizeAim | ErrorAim | VmafAim  # what one shot should come to, if its encode can steer
+
+
+@dataclass(frozen=True)
 class LambdaGoal:
     rd_lambda: float
+    vmaf: VmafAim | None = None  # which a shot that can steer follows instead
+
+    def aim(self, point: Point) -> Aim | None:
+        """Return what to steer a shot to, where it should come to about `point`."""
+        return self.vmaf
 
 
 @dataclass(frozen=True)
 class SizeGoal:
     bytes: int  # for the shots alone
+
+    def aim(self, point: Point) -> Aim:
+        return SizeAim(point.bytes)
 
     def excess(self, point: Point) -> float:
         """Return how far a point lies on the fine side of the aim, in log bytes or their like."""
@@ -62,6 +95,9 @@ class SizeGoal:
 @dataclass(frozen=True)
 class ErrorGoal:
     error: float
+
+    def aim(self, point: Point) -> Aim:
+        return ErrorAim(point.error)
 
     def excess(self, point: Point) -> float:
         return math.log(self.error / max(point.error, 1e-9)) - PSNR_AIM_DB * math.log(10) / 10

@@ -1,82 +1,106 @@
-"""Landing a layered shot on a size in one pass, by moving λ for the groups that are still to be coded."""
+"""Landing a layered shot on its aim in one pass, by moving λ for the pictures that are still to be coded."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
 from meshreel.encoder.coding.layered import Group, LayeredCoder
-from meshreel.encoder.coding.picture import size_in_bytes
-from meshreel.support.arrays import Floats, Ints
+from meshreel.encoder.rate.gauges import Gauge
+from meshreel.encoder.rate.pilot import Forecast
+from meshreel.support.arrays import Floats, Mask
 from meshreel.support.progress import Progress
 
-BYTES_POWER = 0.6  # a picture's bytes fall as about this power of λ
-MOST_CHANGE = 3.0  # of λ, either way: beyond that, it is better to code the trunk again
-PRIOR_PICTURES = 2  # that the forecast for a layer is worth, beside those that have been coded
-CLOSE_ENOUGH = 0.018
-MENDING_STEPS = (2.0, 1.5, 1.25, 1.1)
-MENDING_LEVERAGE = 5  # branches with this many times the miss are coded again
-FIRST_SHARE = 3  # one branch in so many is coded before anything is known
+MOST_CHANGE = math.log(2.2)  # of log λ, either way: beyond that, it is better to code the shot again
+PRIOR_SHARE = 0.4  # the forecast for the rest of a layer weighs as much as coding this share of it
+FIRST_SHARE = 4  # one branch in so many is coded before anything is known
+LEVERAGE_POWER = 0.8  # under 1, since pictures whose parents stay as they are answer more keenly
+MENDING_STEPS = (0.7, 0.4, 0.2, 0.1)  # of log λ, at most
+MENDING_CHANGE = 0.3  # enough branches are coded again that log λ need move only this far
+STALLED = 0.8  # mending stops where it leaves more than this of the miss
 GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
+class Setpoint(NamedTuple):
+    gauge: Gauge
+    value: float
+    tolerance: float
+
+
 class Steering:
-    """`forecast` holds each picture's bytes at `rd_lambda`, and learns from those that are coded."""
+    """Codes a shot in order of time, batch by batch, and corrects the forecast by each."""
 
     def __init__(
-        self, coder: LayeredCoder, layers: Ints, forecast: Floats, rd_lambda: float, progress: Progress
+        self, coder: LayeredCoder, setpoint: Setpoint, forecast: Forecast, progress: Progress
     ) -> None:
-        self._coder, self._layers, self._forecast, self._lambda = coder, layers, forecast, rd_lambda
-        self._progress = progress
-        self._spent, self._used = np.zeros(len(layers)), np.full(len(layers), np.nan)  # bytes, and λ
+        self._coder, self._setpoint, self._forecast, self._progress = coder, setpoint, forecast, progress
+        self._weights, self._layers = setpoint.gauge.weights, np.array(coder.hierarchy.layers)
+        self._readings = np.zeros(len(self._layers))
+        self._changes = np.full(len(self._layers), np.nan)  # of log λ, for each picture that is coded
 
     @property
-    def learnt(self) -> Floats:
-        """Each picture's bytes at the λ that was given, as far as is known."""
-        done = np.isfinite(self._used)
-        actual = np.where(done, self._spent * (self._used / self._lambda) ** BYTES_POWER, 0)
-        prior = PRIOR_PICTURES * np.bincount(self._layers, self._forecast) / np.bincount(self._layers) + 1
-        ratios = (np.bincount(self._layers, actual) + prior) / (
-            np.bincount(self._layers, self._forecast * done) + prior
-        )
-        return np.where(done, actual, self._forecast * ratios[self._layers])
+    def learnt(self) -> Forecast:
+        """The forecast, with all that coding has shown."""
+        layers, expected = self._layers, self._forecast.readings
+        known = np.isfinite(self._changes) & (self._weights > 0)
+        actual = np.where(known, self._readings * np.exp(-self._forecast.power * self._changes), 0)
+        sums, expected_sums = np.bincount(layers, actual), np.bincount(layers, expected * known)
+        prior = PRIOR_SHARE * np.bincount(layers, expected * np.isnan(self._changes)) + 1e-9
+        ratios = (sums + prior) / (expected_sums + prior)
+        return self._forecast._replace(readings=np.where(known, actual, expected * ratios[layers]))
 
-    def code(self, size: float | None, true_size: Callable[[], float]) -> None:
-        """Code all pictures. `true_size` tells their bytes in a file, once all are coded."""
-        trunk, branches = self._coder.trunk, self._coder.branches
-        # A fair sample goes with the trunk, to keep threads busy while the base pictures wait for each other.
+    def code(self) -> None:
+        change = 0.0
+        for branches in _batches(self._coder.branches):
+            self._code(self._coder.with_ancestors(branches), change)
+            left = np.isnan(self._changes)
+            miss = self._weights @ np.where(left, self.learnt.readings, self._readings) - self._setpoint.value
+            change = _within(-miss / float(self._leverage(np.array(self._share(left)))), MOST_CHANGE)
+        self._mend()
+
+    def _mend(self) -> None:
+        """Code a few branches again, with ever smaller changes of λ, until the shot is close enough."""
+        gauge, value, tolerance = self._setpoint
+        branches, before = self._coder.branches, math.inf
         branches = [branches[index] for index in np.argsort(np.arange(len(branches)) * GOLDEN_RATIO % 1)]
-        first = len(branches) // FIRST_SHARE if size else len(branches)
-        for groups in (trunk + branches[:first], *_batches(branches[first:])):
-            excess = self.learnt[np.isnan(self._used)].sum() / max(size - self._spent.sum(), 1) if size else 1
-            self._code(groups, self._lambda * excess ** (1 / BYTES_POWER))
-        if size and branches:
-            self._mend(branches, size, true_size)
-
-    def _mend(self, branches: list[Group], size: float, true_size: Callable[[], float]) -> None:
-        """Code a few branches again, with ever smaller changes of λ, until the size is close enough."""
-        for longest in MENDING_STEPS:
-            if abs(miss := true_size() - size) < CLOSE_ENOUGH * size:
+        for longest in MENDING_STEPS if branches else ():
+            miss = gauge.total(self._coder, self._readings) - value
+            shares = np.cumsum([self._share(group) for group in branches])
+            changes = -miss / self._leverage(shares)
+            in_reach = abs(changes[-1]) * (1 - tolerance / max(abs(miss), tolerance)) < longest
+            if abs(miss) <= tolerance or not in_reach or miss / before > STALLED:
                 return
-            sizes = np.cumsum([self._spent[group].sum() + 1 for group in branches])
-            count = min(int(np.searchsorted(sizes, MENDING_LEVERAGE * abs(miss))) + 1, len(branches))
-            change = np.clip(sizes[count - 1] / max(sizes[count - 1] - miss, 1), 1 / longest, longest)
-            again, branches = branches[:count], branches[count:] + branches[:count]
-            self._code(again, float(change * np.mean([self._used[group[0]] for group in again])))
+            count = min(int(np.sum(abs(changes) > MENDING_CHANGE)) + 1, len(branches))
+            again, branches, before = branches[:count], branches[count:] + branches[:count], miss
+            usual = np.mean(self._changes[np.concatenate(again)])
+            self._code(again, float(usual) + _within(changes[count - 1], longest))
 
-    def _code(self, groups: list[Group], rd_lambda: float) -> None:
-        coder = self._coder
-        rd_lambda = min(max(rd_lambda, self._lambda / MOST_CHANGE), self._lambda * MOST_CHANGE)
-        if all(self._used[group[0]] == rd_lambda for group in groups):
+    def _share(self, pictures: Group | Mask) -> float:
+        """Return their share of the bytes, which is their share of the leverage: error too is bought so."""
+        return float(self._forecast.sizes[pictures].sum() / self._forecast.sizes.sum())
+
+    def _leverage(self, shares: Floats) -> Floats:
+        """Return how the shot's total follows the log λ of a share of its pictures."""
+        return self._forecast.power * self._setpoint.value * np.maximum(shares, 1e-9) ** LEVERAGE_POWER
+
+    def _code(self, groups: list[Group], change: float) -> None:
+        self._coder.code(groups, self._forecast.rd_lambda * math.exp(change), self._progress)
+        numbers = np.concatenate(groups)
+        self._changes[numbers] = change
+        counted = numbers[self._weights[numbers] > 0]
+        self._readings[counted] = self._setpoint.gauge.read(self._coder, counted.tolist())
+
+
+def _within(change: float, most: float) -> float:
+    return min(max(change, -most), most)
+
+
+def _batches(branches: list[Group]) -> Iterator[list[Group]]:
+    """The sizes do not follow the count of threads, or the bytes would. They are even, to suit two."""
+    count = max(len(branches) // (2 * FIRST_SHARE) * 2, 2)
+    while True:
+        yield branches[:count]
+        if not (branches := branches[count:]):
             return
-        coder.code(groups, rd_lambda, lambda: self._progress("code", len(coder.coded), len(self._used)))
-        for group in groups:
-            self._spent[group] = [size_in_bytes(coder.coded[number]) for number in group]
-            self._used[group] = rd_lambda
-
-
-def _batches(groups: list[Group]) -> Iterator[list[Group]]:
-    """Halve what is left each time. The sizes do not follow the count of threads, or the bytes would."""
-    while groups:
-        count = max(len(groups) // 4 * 2, 2)
-        yield groups[:count]
-        groups = groups[count:]
+        count = max(min(len(branches) // 4 * 2, count), 2)

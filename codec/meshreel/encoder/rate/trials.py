@@ -16,7 +16,7 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.geometry.refine import shrunk
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve, Range
-from meshreel.encoder.rate.goal import Point
+from meshreel.encoder.rate.goal import Aim, Point
 from meshreel.encoder.texture.fit import FittedShot, scaled
 from meshreel.media.av1.dav1d import decode_av1
 from meshreel.media.av1.svt import MOST_ROWS, encode_av1
@@ -52,8 +52,8 @@ class TrialEncode(Protocol):
     def estimate(self, log_rate: float) -> Curve:
         """Tell quickly about what coding would give."""
 
-    def code(self, log_rate: float, size: float | None = None) -> Coded:
-        """`size` is the bytes that the log rate is meant to give, for an encode that can steer."""
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded:
+        """`aim` is what the log rate is meant to give, for an encode that can steer."""
 
 
 def total_error(footage: Footage, frames: Ints, draw: Callable[[int], Picture]) -> float:
@@ -83,8 +83,8 @@ class _VideoTrialEncode(ABC):
     def estimate(self, log_rate: float) -> Curve:
         return self._coded(CRF_RANGE.clip(log_rate), self._quick_preset).curve
 
-    def code(self, log_rate: float, size: float | None = None) -> Coded:
-        """One CRF holds for the whole video, so `size` cannot be steered to: the final pass codes again."""
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded:
+        """One CRF holds for the whole video, so it cannot be steered: the final pass codes again."""
         return self._coded(CRF_RANGE.clip(log_rate), self._final_preset)
 
     @abstractmethod

@@ -3,7 +3,7 @@
 import ctypes
 import math
 from abc import ABC, abstractmethod
-from functools import lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
@@ -15,31 +15,35 @@ from meshreel.encoder.coding.residuals import code_residuals, residual_hierarchy
 from meshreel.encoder.coding.update import LookAhead, look_ahead
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve, Range
-from meshreel.encoder.rate.goal import Point
-from meshreel.encoder.rate.pilot import IDLE_BITS, Forecast, pilot
-from meshreel.encoder.rate.steering import BYTES_POWER, Steering
+from meshreel.encoder.rate.gauges import IDLE_BITS, ByteGauge, ErrorGauge, VmafGauge
+from meshreel.encoder.rate.goal import VMAF_CEILING, Aim, ErrorAim, Point, SizeAim, VmafAim
+from meshreel.encoder.rate.pilot import Forecast, Pilot
+from meshreel.encoder.rate.steering import Setpoint, Steering
 from meshreel.encoder.rate.trials import Coded, Judged, point_of
 from meshreel.scene.layered import LayeredPictures
-from meshreel.support.arrays import Floats
 from meshreel.support.progress import Progress
 
 POWER = 1.0
 PLANNED_WITHIN = 2.5  # a look-ahead serves a λ this many times its own
-PILOT_PASSES, PILOT_TRUSTED = 3, 1.5  # a pilot speaks for a λ this many times its own
+PILOT_PASSES, PILOT_TRUSTED = 4, 2.0  # a pilot speaks for a λ this many times its own
 UPDATED_BYTES = 0.8  # after the update step, over those before it
+SIZE_TOLERANCE, ERROR_TOLERANCE, VMAF_TOLERANCE = 0.02, 0.022, 0.45  # each just inside its goal's room
 MOST_IMPORTANCE = 100
-SPEED_SHARES = (0.85, 0.96)  # of the bits, the largest pictures first, that the slower speeds are for
+SPEED_SHARES = (0.7, 0.97)  # of the bits, the largest pictures first, that the slower speeds are for
 
 
 def _log_rate(rd_lambda: float) -> float:
     return -math.log(rd_lambda) / (1 + POWER)
 
 
-def _speeds(bits: Floats, preset: Preset) -> list[int]:
-    """Spend time where the bytes are."""
+def _speeds(plan: LookAhead, preset: Preset) -> list[int]:
+    """Spend time where the bytes are. A key picture takes long at any speed, and gains less from more."""
+    bits = plan.bits + IDLE_BITS
     order, before = np.argsort(-bits, kind="stable"), np.empty(len(bits))
     before[order] = (np.cumsum(bits[order]) - bits[order]) / bits.sum()
-    return np.take(preset.aom_speeds, np.searchsorted(SPEED_SHARES, before)).tolist()
+    classes = np.searchsorted(SPEED_SHARES, before)
+    classes[plan.hierarchy.keys] = 1
+    return np.take(preset.aom_speeds, classes).tolist()
 
 
 class _ViewTrialEncode(ABC):
@@ -59,7 +63,7 @@ class _ViewTrialEncode(ABC):
     def estimate(self, log_rate: float) -> Curve: ...
 
     @abstractmethod
-    def code(self, log_rate: float, size: float | None = None) -> Coded: ...
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded: ...
 
     def guess(self, rd_lambda: float) -> float:
         return self._range.clip(_log_rate(rd_lambda))
@@ -88,34 +92,59 @@ class LayeredTrialEncode(_ViewTrialEncode):
     def __init__(self, judged: Judged, library: ctypes.CDLL, preset: Preset, progress: Progress) -> None:
         super().__init__(judged, Hierarchy.along(judged.model.geometry), preset, progress)
         self._library = library
-        self._learnt: tuple[LookAhead, float, Floats] | None = None  # a plan's bytes at a λ
+        self._learnt: tuple[LookAhead, Forecast] | None = None
+        self._picture_bytes = lru_cache(1)(partial(_picture_bytes, judged))
+        self._bytes = ByteGauge(len(self._pictures), self._picture_bytes)
+        self._errors = ErrorGauge(self._pictures)
 
     def estimate(self, log_rate: float) -> Curve:
-        sizes, error = self._pilot(self._guessed, self._texel_lambda(log_rate))
-        size = UPDATED_BYTES * float(sizes.sum())
-        floor = Point(self._judged.bytes_without_pictures, self._judged.floor(layered=True))
-        return self._curve(log_rate, floor + Point(size, error * self._reuse), size)
+        pilot = self._pilot(self._guessed, self._texel_lambda(log_rate))
+        size = UPDATED_BYTES * float(pilot.readings(self._bytes).sum())
+        error = self._reuse * float(pilot.readings(self._errors).sum())
+        floor = Point(self._judged.bytes_without_pictures, self._floor)
+        return self._curve(log_rate, floor + Point(size, error), size)
 
-    def code(self, log_rate: float, size: float | None = None) -> Coded:
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded:
         judged, rd_lambda = self._judged, self._texel_lambda(log_rate)
-        plan, room = self._plan(rd_lambda), size and max(size - judged.bytes_without_pictures, 1)
-        forecast = np.ones(len(plan.hierarchy))
-        if room:
-            plan, rd_lambda, forecast = self._aimed(plan, rd_lambda, room)
-        speeds = _speeds(plan.bits + IDLE_BITS, self._preset)
-        coder = LayeredCoder(self._library, self._geometry, self._dilation, plan, speeds)
+        if setpoint := aim and self._setpoint(aim):
+            plan, forecast = self._aimed(rd_lambda, setpoint)
+            coder, rd_lambda = self._coder(plan), forecast.rd_lambda
+            steering = Steering(coder, setpoint, forecast, self._progress)
+            steering.code()
+            self._learnt = plan, steering.learnt
+        else:
+            coder = self._coder(self._plan(rd_lambda))
+            coder.code(coder.trunk + coder.branches, rd_lambda, self._progress)
+        pictures = coder.pictures()
+        size, error = self._picture_bytes(pictures), judged.error(coder.decoded, layered=True)
+        point = Point(judged.bytes_without_pictures + size, error)
+        return Coded(judged.shot(pictures), self._curve(_log_rate(rd_lambda * self._reuse), point, size))
 
-        @lru_cache(1)
-        def picture_bytes(pictures: LayeredPictures) -> float:
-            return point_of(judged.shot(pictures), 0).bytes - judged.bytes_without_pictures
+    @cached_property
+    def _floor(self) -> float:
+        return 0 if self._is_footage else self._judged.floor(layered=True)
 
-        steering = Steering(coder, np.array(plan.hierarchy.layers), forecast, rd_lambda, self._progress)
-        steering.code(room, lambda: picture_bytes(coder.pictures()))
-        self._learnt = plan, rd_lambda, steering.learnt
-        pictures, error = coder.pictures(), judged.error(coder.decoded, layered=True)
-        point = Point(judged.bytes_without_pictures + picture_bytes(pictures), error)
-        reached = _log_rate(rd_lambda * self._reuse)
-        return Coded(judged.shot(pictures), self._curve(reached, point, picture_bytes(pictures)))
+    @property
+    def _is_footage(self) -> bool:
+        """Whether the pictures are the frames themselves."""
+        footage = self._judged.footage
+        return len(self._pictures) == len(footage) and self._geometry.picture_size == footage.size
+
+    def _setpoint(self, aim: Aim) -> Setpoint | None:
+        footage = self._judged.footage
+        match aim:
+            case SizeAim(size):
+                room = max(size - self._judged.bytes_without_pictures, 1)
+                return Setpoint(self._bytes, room, SIZE_TOLERANCE * room)
+            case ErrorAim(error) if self._is_footage:
+                return Setpoint(self._errors, max(error, 1), ERROR_TOLERANCE * error)
+            case VmafAim(vmaf, stride) if self._is_footage and len(footage) >= stride:
+                return Setpoint(VmafGauge(footage, aim), VMAF_CEILING - vmaf, VMAF_TOLERANCE)
+        return None
+
+    def _coder(self, plan: LookAhead) -> LayeredCoder:
+        speeds = _speeds(plan, self._preset)
+        return LayeredCoder(self._library, self._geometry, self._dilation, plan, speeds)
 
     def _looked_ahead(self, rd_lambda: float) -> LookAhead:
         self._dilation = choose_dilation(self._geometry, self._guessed, rd_lambda)
@@ -124,24 +153,31 @@ class LayeredTrialEncode(_ViewTrialEncode):
             super()._looked_ahead(rd_lambda), len(footage) / footage.frame_rate, rd_lambda
         )
 
-    def _aimed(self, plan: LookAhead, rd_lambda: float, room: float) -> tuple[LookAhead, float, Floats]:
-        """Return the plan and the λ that should fill the room, with each picture's bytes there."""
-        for _ in range(PILOT_PASSES):
+    def _aimed(self, rd_lambda: float, setpoint: Setpoint) -> tuple[LookAhead, Forecast]:
+        """Return a plan, and a forecast at the λ that should meet the setpoint."""
+        gauge = setpoint.gauge
+        # No search goes before a VMAF, so its λ may be too far off to spend a look-ahead on.
+        plan = self._guessed if isinstance(gauge, VmafGauge) and not self._planned else self._plan(rd_lambda)
+        for passes_left in reversed(range(PILOT_PASSES)):
             if self._learnt and self._learnt[0] is plan:
-                _, rd_lambda, sizes = self._learnt
+                forecast = self._learnt[1]
             else:
-                sizes = self._pilot(plan, rd_lambda).sizes
-            wanted = rd_lambda * (sizes.sum() / room) ** (1 / BYTES_POWER)
-            change = self._texel_lambda(_log_rate(wanted * self._reuse)) / rd_lambda
-            rd_lambda, sizes = rd_lambda * change, sizes * change**-BYTES_POWER
-            if 1 / PILOT_TRUSTED < change < PILOT_TRUSTED:
+                forecast = self._pilot(plan, rd_lambda).forecast(gauge, self._bytes, self._errors)
+            change = math.log(setpoint.value / (gauge.weights @ forecast.readings)) / forecast.power
+            rd_lambda = self._texel_lambda(_log_rate(forecast.rd_lambda * self._reuse) - change / (1 + POWER))
+            near = 1 / PILOT_TRUSTED < rd_lambda / forecast.rd_lambda < PILOT_TRUSTED
+            if not passes_left or (near and plan is not self._guessed):
                 break
             plan = self._plan(rd_lambda)
-        return plan, rd_lambda, sizes
+        return plan, forecast.at(rd_lambda)
 
-    def _pilot(self, plan: LookAhead, rd_lambda: float) -> Forecast:
+    def _pilot(self, plan: LookAhead, rd_lambda: float) -> Pilot:
         self._progress("plan", 0, 0)
-        return pilot(self._library, self._geometry, self._dilation, plan, self._pictures, rd_lambda)
+        return Pilot(self._library, self._geometry, self._dilation, plan, rd_lambda)
+
+
+def _picture_bytes(judged: Judged, pictures: LayeredPictures) -> float:
+    return point_of(judged.shot(pictures), 0).bytes - judged.bytes_without_pictures
 
 
 class ResidualTrialEncode(_ViewTrialEncode):
@@ -151,7 +187,7 @@ class ResidualTrialEncode(_ViewTrialEncode):
     def estimate(self, log_rate: float) -> Curve:
         return self._coded(log_rate, self._guessed, self._preset.trial_av1).curve
 
-    def code(self, log_rate: float, size: float | None = None) -> Coded:
+    def code(self, log_rate: float, aim: Aim | None = None) -> Coded:
         return self._coded(log_rate, self._plan(self._texel_lambda(log_rate)), self._preset.av1)
 
     def _coded(self, log_rate: float, plan: LookAhead, av1_preset: int) -> Coded:

@@ -25,6 +25,7 @@ from meshreel.support.arrays import Samples
 from meshreel.support.errors import MeshreelError
 
 COARSEST_QUANTISER, FASTEST = 63, 6
+DRAFT = 7  # a speed of the real-time mode, which is some times faster again
 SEQUENCE_SPEED = 4  # libaom settles the sequence's tools by the speed of its first frame
 ROW_ALIGNMENT, SIZE_ALIGNMENT, BORDER = 32, 8, 64  # libaom takes only references laid out as its own
 # These would tie a frame to others, or need a look-ahead, or suit only screen content.
@@ -52,27 +53,29 @@ class CodedFrame(NamedTuple):
 
 
 class AomEncoder:
-    """Codes one key picture, or any number of predicted ones, on one thread.
+    """Codes one key picture, or any number of predicted ones.
 
-    Quantisers run from 1 to 63, and speeds from 1 to 6.
+    Quantisers run from 1 to 63, and speeds from 1 to 6. A `draft` ignores the speeds, and is for estimates.
+    One thread gives other bytes than two, but two give the same as any more.
     """
 
     sequence_header: bytes
 
-    def __init__(self, library: ctypes.CDLL, size: Size) -> None:
-        self._library, self._size, self._count = library, size, 0
+    def __init__(self, library: ctypes.CDLL, size: Size, draft: bool = False, threads: int = 1) -> None:
+        self._library, self._size, self._draft, self._count = library, size, draft, 0
         self._context, self._input = ctypes.create_string_buffer(aom.ROOM), aom.Reference()
         weakref.finalize(self, _free, library, self._context, self._input)
         codec, config = library.aom_codec_av1_cx(), aom.Config()
-        self._check(library.aom_codec_enc_config_default(codec, ctypes.byref(config), aom.GOOD_QUALITY))
-        config.threads, (config.width, config.height) = 1, size
+        usage = aom.REAL_TIME if draft else aom.GOOD_QUALITY
+        self._check(library.aom_codec_enc_config_default(codec, ctypes.byref(config), usage))
+        config.threads, (config.width, config.height) = threads, size
         config.lag_in_frames, config.end_usage, config.kf_mode = 0, aom.CONSTANT_QUALITY, 0
         tries = (
             library.aom_codec_enc_init_ver(self._context, codec, ctypes.byref(config), 0, version)
             for version in aom.ABI_VERSIONS
         )
         self._check(next((status for status in tries if status != aom.ABI_MISMATCH), aom.ABI_MISMATCH))
-        self._control(Control.CPU_USED, SEQUENCE_SPEED)
+        self._set_speed(SEQUENCE_SPEED)
         self._control(Control.SUPERBLOCK_SIZE, 0)  # 64, at any speed
         for tool in TOOLS_OFF:
             self._control(tool, 0)
@@ -118,7 +121,7 @@ class AomEncoder:
             )
             config.slots[BWDREF], config.refreshed[ties.written] = ties.written, 1
             self._control(Control.SVC_REF_FRAME_CONFIG, ctypes.byref(config))
-        self._control(Control.CPU_USED, speed)
+        self._set_speed(speed)
         self._control(Control.QUANTIZER_ONE_PASS, quantiser)
         self._hold(picture)
         flags = aom.NO_PRIMARY_REFERENCE * (not ties.inherits) | aom.FORCE_KEY * (not ties.read)
@@ -131,6 +134,9 @@ class AomEncoder:
         decoded = aom.Image()
         self._control(Control.GET_NEW_FRAME_IMAGE, ctypes.byref(decoded))
         return CodedFrame(frame, Picture(*(plane.copy() for plane in self._planes(decoded))))
+
+    def _set_speed(self, speed: int) -> None:
+        self._control(Control.CPU_USED, DRAFT if self._draft else speed)
 
     def _output(self) -> dict[int, bytes]:
         """Return the payloads of the latest frame's OBUs, by kind."""

@@ -4,7 +4,7 @@ import ctypes
 from ctypes import POINTER, Structure, c_char_p, c_int, c_int64, c_long, c_size_t, c_uint, c_ulong, c_void_p
 from enum import IntEnum
 
-GOOD_QUALITY, CONSTANT_QUALITY, I420 = 0, 3, 0x102
+GOOD_QUALITY, REAL_TIME, CONSTANT_QUALITY, I420 = 0, 1, 3, 0x102
 FORCE_KEY, NO_PRIMARY_REFERENCE = 1, 1 << 30  # flags of aom_codec_encode
 ABI_MISMATCH = 3
 ABI_VERSIONS = range(20, 80)  # the library does not tell its own, but refuses every other
