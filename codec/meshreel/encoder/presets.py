@@ -2,11 +2,14 @@
 
 from dataclasses import dataclass, replace
 
+MOST_REFINE_PIXELS = 960_000  # all reference views are in memory at once
+
 
 @dataclass(frozen=True, kw_only=True)
 class Preset:
     tracking_effort: int
     reference_views: int  # the most frames that the dense stages work on
+    reference_travel: float  # from one of them to the next: 0.11 is about six degrees of orbit
     depth_pixels: int
     subject_views: int  # the most frames that a subject is outlined in
     outline_pixels: int
@@ -17,6 +20,7 @@ class Preset:
     refine_steps: int  # at each size
     refine_samples: int  # pixels compared in each step
     polish_steps: int  # of refinement, after each thinning
+    aligned_pixels: int  # looked at in each frame, to move its camera
     judged_frames: int  # that a trial is measured on
     texture_frames: int  # that the pictures are solved from, at least
     texture_rounds: int  # of aligning every frame, then solving the pictures again
@@ -35,16 +39,18 @@ PRESETS = {
     "fast": Preset(
         tracking_effort=0,
         reference_views=64,
-        depth_pixels=30_000,
+        reference_travel=0.11,
+        depth_pixels=25_000,
         subject_views=24,
         outline_pixels=200_000,
         subject_pixels=12_000,
         subject_voxels=200_000,
         vertices=3000,
-        refine_pixels=(20_000, 80_000),
-        refine_steps=4,
-        refine_samples=500_000,
+        refine_pixels=(50_000, 240_000),
+        refine_steps=2,
+        refine_samples=400_000,
         polish_steps=2,
+        aligned_pixels=8_000,
         judged_frames=16,
         texture_frames=32,
         texture_rounds=1,
@@ -56,7 +62,8 @@ PRESETS = {
     "medium": Preset(
         tracking_effort=0,
         reference_views=64,
-        depth_pixels=70_000,
+        reference_travel=0.06,
+        depth_pixels=50_000,
         subject_views=36,
         outline_pixels=300_000,
         subject_pixels=25_000,
@@ -66,6 +73,7 @@ PRESETS = {
         refine_steps=4,
         refine_samples=1_000_000,
         polish_steps=3,
+        aligned_pixels=25_000,
         judged_frames=24,
         texture_frames=60,
         texture_rounds=1,
@@ -77,16 +85,18 @@ PRESETS = {
     "slow": Preset(
         tracking_effort=1,
         reference_views=96,
-        depth_pixels=120_000,
+        reference_travel=0.04,
+        depth_pixels=80_000,
         subject_views=48,
         outline_pixels=500_000,
         subject_pixels=50_000,
         subject_voxels=1_000_000,
         vertices=8000,
-        refine_pixels=(20_000, 80_000, 320_000),
-        refine_steps=8,
-        refine_samples=4_000_000,
+        refine_pixels=(20_000, 100_000, 480_000),
+        refine_steps=4,
+        refine_samples=2_000_000,
         polish_steps=4,
+        aligned_pixels=60_000,
         judged_frames=48,
         texture_frames=120,
         texture_rounds=2,
@@ -100,16 +110,19 @@ PRESETS = {
 
 def with_fine_shape(preset: Preset) -> Preset:
     """Return the preset with time and bytes to spend on a model that is wanted for itself."""
+    finest = preset.refine_pixels[-1]
     return replace(
         preset,
-        depth_pixels=2 * preset.depth_pixels,
+        reference_travel=min(preset.reference_travel, 0.055),
+        depth_pixels=3 * preset.depth_pixels,
         subject_views=preset.reference_views,
         outline_pixels=3 * preset.outline_pixels,
         subject_pixels=4 * preset.subject_pixels,
         subject_voxels=10 * preset.subject_voxels,
         vertices=3 * preset.vertices,
-        refine_pixels=(*preset.refine_pixels[1:], 3 * preset.refine_pixels[-1]),
-        refine_samples=3 * preset.refine_samples,
+        refine_pixels=(finest // 4, finest, min(3 * finest, MOST_REFINE_PIXELS)),
+        refine_steps=max(preset.refine_steps, 4),
+        refine_samples=4 * preset.refine_samples,
         polish_steps=0,
         mesh_lambda=0.003,
         crease_price=30.0,

@@ -100,15 +100,11 @@ def aligned_by(
     read: Callable[[int], Target],
     free: Floats,
     stiffness: float,
-    steps: int = 1,
 ) -> Cameras:
     resting = np.median(cameras.warp_gain, axis=0)
 
     def align(frame: int) -> tuple[int, Camera]:
-        camera, target = cameras[frame], read(frame)
-        for _ in range(steps):
-            camera = fit(camera, frame, target).best(free, resting, stiffness)
-        return frame, camera
+        return frame, fit(cameras[frame], frame, read(frame)).best(free, resting, stiffness)
 
     poses, warp_gain = cameras.camera_from_world.copy(), cameras.warp_gain.copy()
     for frame, camera in parallel_map(align, frames):

@@ -26,7 +26,6 @@ from meshreel.support.compiled import fast_filling_kernel, inner_kernel
 from meshreel.support.memo import Memo
 from meshreel.support.threads import parallel_map, thread_count
 
-LATTICE_PIXELS = 14_000
 OUTLIER_SPREADS = 1.0
 LEAST_SLOPE = 1.0  # of the mean: flatter pixels are many, and say little
 LEAST_SHARE = 1e-3  # of a parent in a blend, so that it has all where the other does not see
@@ -51,6 +50,7 @@ class ViewAligner:
     frame_size: Size
     borders: Borders
     depth_tolerance: float
+    lattice_pixels: int
     read: Callable[[int], Samples]  # a frame's luma, which may be reduced
 
     def aligned(
@@ -60,11 +60,10 @@ class ViewAligner:
         parents: Ints,
         free: Mask,
         stiffness: float,
-        steps: int = 1,
     ) -> Cameras:
         """Move the cameras of `frames` to match the nearest of the sorted `parents`, and keep no gain."""
         fit = self._fitter(cameras, parents)
-        cameras = aligned_by(fit, cameras, frames, self.read, free & WARP_AND_GAIN, stiffness, steps)
+        cameras = aligned_by(fit, cameras, frames, self.read, free & WARP_AND_GAIN, stiffness)
         cameras.warp_gain[:, WarpGain.GAIN :] = 0
         return cameras
 
@@ -96,7 +95,7 @@ class ViewAligner:
         return fit
 
     def _view(self, camera: Camera, luma: Samples, phase: int) -> _View:
-        size, stride = Size(*luma.shape[::-1]), max(round((luma.size / LATTICE_PIXELS) ** 0.5), 1)
+        size, stride = Size(*luma.shape[::-1]), max(round((luma.size / self.lattice_pixels) ** 0.5), 1)
         left, top, right, bottom = (-(-bar * size.width // self.frame_size.width) for bar in self.borders)
         left, top = left + int(phase) % stride, top + int(phase) // stride % stride
         spans = size.width - right - left, size.height - bottom - top

@@ -11,8 +11,7 @@ from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.memo import Memo
 
-FEWEST_REFERENCE_VIEWS = 12
-REFERENCE_TRAVEL = 0.11  # about six degrees of orbit
+LEAST_TRAVEL = 1.25  # a shot that moves less has as many reference views as one that moves this far
 KEPT_PIXELS = 12_000_000  # of reduced pictures, which several stages read
 PAN_TRAVEL = 0.3  # what moving the picture by half its length counts as
 
@@ -41,8 +40,8 @@ def spread_frames(cameras: Cameras, count: int, by_time: float = 0.3) -> Ints:
     return (np.minimum(np.maximum.accumulate(wanted - order), total - count) + order).astype(np.int32)
 
 
-def choose_reference_frames(cameras: Cameras, most: int, spacing: float = REFERENCE_TRAVEL) -> Ints:
-    return spread_frames(cameras, int(np.clip(travel(cameras)[-1] / spacing, FEWEST_REFERENCE_VIEWS, most)))
+def choose_reference_frames(cameras: Cameras, most: int, spacing: float) -> Ints:
+    return spread_frames(cameras, int(min(max(travel(cameras)[-1], LEAST_TRAVEL) / spacing + 1, most)))
 
 
 def reduced_size(size: Size, pixels: int) -> Size:

@@ -100,16 +100,21 @@ def shrunk(picture: Picture, size: Size) -> Picture:
 
 
 def refine_reference_cameras(
-    views: ReferenceViews, surface: Surface, cameras: Cameras, free: Mask
+    views: ReferenceViews, surface: Surface, cameras: Cameras, preset: Preset
 ) -> Cameras:
     """Align the odd reference views to the even ones, then the even to the odd."""
     lumas = {int(frame): picture.y for frame, picture in zip(views.frames, views.pictures, strict=True)}
     aligner = ViewAligner(
-        surface, views.frame_size, views.borders, depth_tolerance(cameras), lumas.__getitem__
+        surface,
+        views.frame_size,
+        views.borders,
+        depth_tolerance(cameras),
+        preset.aligned_pixels,
+        lumas.__getitem__,
     )
     even, odd = views.frames[::2], views.frames[1::2]
     for moving, still in ((odd, even), (even, odd)):
-        cameras = aligner.aligned(cameras, moving, still, free, TERM_STIFFNESS)
+        cameras = aligner.aligned(cameras, moving, still, free_columns(preset), TERM_STIFFNESS)
     return cameras
 
 

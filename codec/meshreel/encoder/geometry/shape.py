@@ -12,7 +12,6 @@ from meshreel.encoder.geometry.backdrop import find_borders
 from meshreel.encoder.geometry.fairing import faired, pixel_scales
 from meshreel.encoder.geometry.first_surface import FARTHEST, first_surface
 from meshreel.encoder.geometry.reference_views import (
-    REFERENCE_TRAVEL,
     choose_reference_frames,
     pinhole,
     reduced_size,
@@ -34,12 +33,11 @@ from meshreel.encoder.presets import Preset
 from meshreel.scene.camera import Cameras
 from meshreel.scene.model import Surface
 from meshreel.scene.reel import Borders
-from meshreel.support.arrays import Floats, Ints
+from meshreel.support.arrays import Floats, Ints, Samples
 from meshreel.support.progress import Progress
 
 DOME_FROM = 0.4 * FARTHEST
 REFERENCE_GAP = 0.11
-FOLLOWING_PIXELS, FOLLOWING_STEPS = 80_000, 1
 OUTLINE_CONTRAST = 30.0  # an outline holds the surface as an edge of this many levels would
 
 
@@ -55,9 +53,7 @@ class Shape:
 
 def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset, progress: Progress) -> Shape:
     cameras, borders = reconstruction.cameras, find_borders(footage)
-    reference_frames = choose_reference_frames(
-        cameras, preset.reference_views, REFERENCE_TRAVEL / (2 if preset.true_shape else 1)
-    )
+    reference_frames = choose_reference_frames(cameras, preset.reference_views, preset.reference_travel)
     progress("surface", 0, 1)
     surface, subject = first_surface(footage, reconstruction, reference_frames, borders, preset)
     progress("surface", 1, 1)
@@ -74,7 +70,7 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
         return sums
 
     # A subject that stands alone starts close to the truth, and is a speck at the coarsest size.
-    # It fills too little of the frame to improve on the tracks' cameras.
+    # Aligning its views to each other makes the tracks' cameras worse, by 1 to 4% of the bytes.
     alone = subject and len(subject.surface.faces) == len(surface.faces)
     sizes = preset.refine_pixels[-2:] if alone else preset.refine_pixels
     for level, pixels in enumerate(sizes):
@@ -91,7 +87,7 @@ def find_shape(footage: Footage, reconstruction: Reconstruction, preset: Preset,
                         surface, picture_stiffness(views, surface, sums), scales, preset.crease_price
                     )
             if step % 2 and not alone:
-                cameras = refine_reference_cameras(views, surface, cameras, free_columns(preset))
+                cameras = refine_reference_cameras(views, surface, cameras, preset)
     stiffness = picture_stiffness(views, surface, measured(views, 0))
     cameras = _follow_reference_views(footage, views, surface, cameras, reconstruction.cameras, preset)
     return Shape(surface, stiffness, gap, cameras, reference_frames, borders)
@@ -123,18 +119,14 @@ def _follow_reference_views(
     preset: Preset,
 ) -> Cameras:
     """Align the frames between the reference views to them."""
-    size, between = (
-        reduced_size(views.size, FOLLOWING_PIXELS),
-        np.setdiff1d(np.arange(len(cameras)), views.frames),
-    )
+
+    def luma(frame: int) -> Samples:
+        return resized(footage[frame].y, views.size)
+
     aligner = ViewAligner(
-        surface,
-        footage.size,
-        views.borders,
-        depth_tolerance(cameras),
-        lambda frame: resized(footage[frame].y, size),
+        surface, footage.size, views.borders, depth_tolerance(cameras), preset.aligned_pixels, luma
     )
-    cameras = carried(before, cameras, views.frames)
+    between = np.setdiff1d(np.arange(len(cameras)), views.frames)
     return aligner.aligned(
-        cameras, between, views.frames, free_columns(preset), TERM_STIFFNESS, FOLLOWING_STEPS
+        carried(before, cameras, views.frames), between, views.frames, free_columns(preset), TERM_STIFFNESS
     )

@@ -71,6 +71,7 @@ class ShotFitter:
             footage.size,
             self.shape.borders,
             depth_tolerance(cameras),
+            self.preset.aligned_pixels,
             lambda frame: pictures[frame].y,
         )
         fits = aligner.fits(cameras, _some_of(cameras), np.union1d(frames[::2], frames[-1:]))
