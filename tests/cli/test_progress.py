@@ -44,7 +44,14 @@ def test_a_skipped_phase_is_free_and_an_overrun_never_shows_as_the_end():
     assert forecast.seconds_left(30) == pytest.approx(50)
     assert forecast.seconds_left(300) > 20
     forecast.report("d", 4, 8, 300)
-    assert forecast.seconds_left(900) > 100
+    assert forecast.seconds_left(300) > 100 and forecast.seconds_left(900) > 20
+
+
+def test_a_stage_of_two_phases_does_not_turn_the_job_back():
+    forecast = Forecast((Phase(("a",), 0.2), Phase(("b",), 0.7), Phase(("a",), 0.1)))
+    for now, stage in (0, "a"), (20, "b"), (90, "a"):
+        forecast.report(stage, 0, 0, now)
+    assert forecast.seconds_left(90) == pytest.approx(10)
 
 
 def test_a_terminal_has_one_bar_for_a_whole_encode(monkeypatch, clock):

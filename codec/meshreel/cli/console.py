@@ -21,13 +21,14 @@ TICK_SECONDS = 1  # a stage may be silent for long
 LOG_SECONDS = 15  # between lines about one stage, where there is no terminal to redraw
 BAR_CELLS = 24
 
-# The shares are means over real clips, at the default settings.
+# The shares are roughly those of a spin and of an orbit, in the default mode and preset.
 ENCODING = (
-    Phase(("shots", "track", "cameras"), 0.08),
-    Phase(("surface", "refine"), 0.27),
-    Phase(("plan", "texture", "filter"), 0.35),
-    Phase(("code",), 0.26, "code"),
-    Phase(("measure", "verify"), 0.04, "verify"),
+    Phase(("shots", "track", "cameras"), 0.1),
+    Phase(("surface", "refine"), 0.24),
+    Phase(("plan", "texture", "filter"), 0.13),
+    Phase(("code",), 0.44, "code"),
+    Phase(("plan",), 0.06),  # of plain AV1, as a rival
+    Phase(("measure", "verify"), 0.03, "verify"),
 )
 BAKING = (
     Phase(("unwrapping",), 0.3),

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 LEAST_EVIDENCE = 0.03  # of the job, before a pace is trusted
-UNCOUNTED_CEILING = 0.9  # of a phase that reports no count: its end is not known until it comes
+LEAST_LEFT = 0.1  # of the time that a phase has taken, where that is more than was foretold
 
 
 class Phase(NamedTuple):
@@ -16,7 +16,8 @@ class Phase(NamedTuple):
 
 
 class Forecast:
-    """A phase that is skipped costs nothing, and one that comes again is paid again.
+    """A phase that is skipped costs nothing, and one that comes again is paid again. A stage that two
+    phases name belongs to the next of them.
 
     Without `phases`, and in a stage that none names, the forecast is of that stage alone.
     """
@@ -34,7 +35,9 @@ class Forecast:
         return self._phase in self._phases
 
     def report(self, stage: str, done: int, total: int, now: float) -> None:
-        phase = next((one for one in self._phases if stage in one.stages), Phase((stage,), 1, stage))
+        place = self._phases.index(self._phase) if self._phase in self._phases else 0
+        onward = (*self._phases[place:], *self._phases[:place])
+        phase = next((one for one in onward if stage in one.stages), Phase((stage,), 1, stage))
         if phase != self._phase:
             if self._phase and self.is_of_whole_job:
                 self._past_share += self._phase.share
@@ -52,12 +55,16 @@ class Forecast:
         if self.is_of_whole_job:
             later = sum(one.share for one in self._phases[self._phases.index(self._phase) + 1 :])
             past_share, past_seconds = self._past_share, self._past_seconds
-        if self._part and self._part >= LEAST_EVIDENCE:
-            whole = (self._counted_at - self._entered) / self._part
-            whole = max(whole, spent if self._part == 1 else spent + whole * (1 - self._part) / 2)
-        elif past_share >= LEAST_EVIDENCE:
-            whole = max(share * past_seconds / past_share, spent / UNCOUNTED_CEILING)
+        part = self._part or 0
+        counted = self._counted_at - self._entered if part else 0
+        if (
+            past_share >= LEAST_EVIDENCE
+        ):  # a phase's first steps may be slow, so its own pace takes over later
+            rest = (1 - part) * (counted + (1 - part) * share * past_seconds / past_share)
+        elif part >= LEAST_EVIDENCE:
+            rest = (1 - part) * counted / part
         else:
             return None
+        whole = max(counted + rest, spent + (1 - part) * spent * LEAST_LEFT)
         pace = (past_seconds + spent) / (past_share + share * (spent / whole if whole else 1))
         return whole - spent + later * pace
