@@ -31,7 +31,7 @@ def headline(store: Store) -> str:
     ]
     others = [
         _row(
-            "A spin's JPEG frames, over its file",
+            "Bytes of a spin's source JPEGs, over its file's",
             [against_jpeg(store, c, finest) for c in clips.SPINS],
             "{:.1f}",
         ),
