@@ -12,7 +12,7 @@ from meshreel.support.arrays import Floats, Ints, Mask, Samples
 from meshreel.support.memo import Memo
 
 LEAST_TRAVEL = 1.25  # a shot that moves less has as many reference views as one that moves this far
-KEPT_PIXELS = 12_000_000  # of reduced pictures, which several stages read
+KEPT_IMAGES, KEPT_PIXELS = 40, 12_000_000  # at most: several stages read the same reduced pictures
 PAN_TRAVEL = 0.3  # what moving the picture by half its length counts as
 
 
@@ -92,7 +92,7 @@ class PinholeViews:
         outward = self._pixels - np.array([centre_x, centre_y], np.float32)[:, None, None]
         radii_squared = np.square(outward[0] / float(scale_x)) + np.square(outward[1] / float(scale_y))
         self._radial_shifts = outward * radii_squared
-        self._images = Memo[Samples](KEPT_PIXELS // (size.width * size.height) + 1)
+        self._images = Memo[Samples](min(KEPT_IMAGES, KEPT_PIXELS // (size.width * size.height) + 1))
 
     def image(self, frame: int) -> Samples:
         """Return (H, W, 3) Y, U and V, which the caller must not change."""
