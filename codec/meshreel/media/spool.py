@@ -45,3 +45,22 @@ class PictureSpool(Sequence[Picture]):
             for plane in picture:
                 self._file.write(np.ascontiguousarray(plane).data)
             self._file.flush()
+
+
+class Revised(Sequence[Picture]):
+    """Pictures of which one thread replaces some. Only those take room."""
+
+    def __init__(self, size: Size, originals: Sequence[Picture]) -> None:
+        self._originals, self._spool = originals, PictureSpool(size, (), count=len(originals))
+        self._places: dict[int, int] = {}
+
+    def __len__(self) -> int:
+        return len(self._originals)
+
+    def __getitem__(self, index: Any) -> Any:
+        return self._spool[self._places[index]] if index in self._places else self._originals[index]
+
+    def __setitem__(self, index: int, picture: Picture) -> None:
+        place = self._places.get(index, len(self._places))
+        self._spool[place] = picture
+        self._places[index] = place

@@ -23,9 +23,6 @@ class Cost(NamedTuple):
     total: float  # with the error
     gain: float  # over dropping all
 
-    def error(self, rd_lambda: float) -> float:
-        return (self.total - self.bits) * rd_lambda
-
 
 def step_for(rd_lambda: float) -> float:
     return math.sqrt(rd_lambda / LAMBDA_PER_STEP_SQUARED)

@@ -16,7 +16,7 @@ import numpy as np
 from meshreel.encoder.coding.cost import step_for, transform_cost
 from meshreel.encoder.coding.filters import fitted_filter
 from meshreel.encoder.coding.hierarchy import Hierarchy
-from meshreel.media.spool import PictureSpool
+from meshreel.media.spool import Revised
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.motion import Motion, block_view, motion_to, moved
 from meshreel.render.predict import NO_CHANGE, residual_for
@@ -29,12 +29,12 @@ from meshreel.support.memo import Memo
 from meshreel.support.progress import Progress
 from meshreel.support.threads import parallel_map, thread_count
 
-TRUSTED_STEPS = 0.55  # an error of this share of a child's quantiser step halves its weight
+TRUSTED_STEPS = 0.63  # an error of this share of a child's quantiser step halves its weight
 TRUST_BLUR = 0.8  # in blocks
 CODED_FLOOR = 0.01  # what a place counts for though it is predicted perfectly
 INTRA_REACH = 17  # a blur this wide stands in for intra prediction
 OCTAVES, OCTAVE_GAIN = 3, 3  # a gain of 4 would be exact for a flat error, and measures worse
-NOISE_STEPS, NOISE_REACH = 0.27, 2  # parents differ by noise below this share of a step, within these pixels
+NOISE_STEPS, NOISE_REACH = 0.31, 2  # parents differ by noise below this share of a step, within these pixels
 OWN_BLAME = 0.7  # at 1 each parent is held against the child alone; at 0, only their blend is
 IMPORTANCE_POWER = 0.85  # under 1, since the errors of two parents partly cancel in their child
 WEIGHT_CELL = 4  # blocks: weights wait at this coarseness, which bounds their memory
@@ -46,14 +46,12 @@ class LookAhead:
     hierarchy: Hierarchy
     targets: Sequence[Picture]  # to code, in place of the pictures
     importance: Floats  # of each picture's squared error
-    bits: Floats  # rough forecasts for each picture
-    errors: Floats
+    bits: Floats  # a rough forecast for each picture
 
     @staticmethod
     def guessed(hierarchy: Hierarchy, pictures: Sequence[Picture]) -> "LookAhead":
         layers = np.array(hierarchy.layers)
-        alike = np.ones(len(layers))
-        return LookAhead(hierarchy, pictures, TYPICAL_GROWTH ** (layers.max() - layers), alike, alike)
+        return LookAhead(hierarchy, pictures, TYPICAL_GROWTH ** (layers.max() - layers), np.ones(len(layers)))
 
 
 class _Pull(NamedTuple):
@@ -81,7 +79,7 @@ def look_ahead(
     for key in hierarchy.keys:
         luma = update.targets[key].y.astype(np.float32)
         update.weigh(key, luma - cv2.blur(luma, (INTRA_REACH, INTRA_REACH)))
-    return LookAhead(hierarchy, update.targets, update.importance, update.bits, update.errors)
+    return LookAhead(hierarchy, update.targets, update.importance, update.bits)
 
 
 class _Update:
@@ -95,8 +93,8 @@ class _Update:
     ) -> None:
         self._geometry, self._dilation = geometry, dilation
         self._hierarchy, self._lambda = hierarchy, rd_lambda
-        self.targets = PictureSpool(geometry.picture_size, pictures)
-        self.importance, self.bits, self.errors = np.ones((3, len(pictures)))
+        self.targets = Revised(geometry.picture_size, pictures)
+        self.importance, self.bits = np.ones(len(pictures)), np.zeros(len(pictures))
         self._weights: dict[int, Floats] = {}
         self._grid = geometry.picture_size.width // 2, geometry.picture_size.height // 2
 
@@ -120,9 +118,7 @@ class _Update:
         weight, step = self._weight(number), step_for(self._lambda / self.importance[number])
         trust = _trust(_energy(error), TRUSTED_STEPS * step)
         self.importance[number] = np.average(weight, weights=1 + CODED_FLOOR - trust) ** IMPORTANCE_POWER
-        rd_lambda = self._lambda / self.importance[number]
-        cost = transform_cost(error, rd_lambda)
-        self.bits[number], self.errors[number] = cost.bits, cost.error(rd_lambda)
+        self.bits[number] = transform_cost(error, self._lambda / self.importance[number]).bits
         return weight * trust
 
     def _parent(self, number: int) -> Parent:
@@ -149,7 +145,7 @@ class _Update:
 
     def _apply(self, parent: int, pulls: list[_Pull]) -> None:
         total = self._weight(parent) + sum(pull.weight for pull in pulls)
-        target = self.targets[parent]
+        target = Picture(*(plane.copy() for plane in self.targets[parent]))
         for error, weight in pulls:
             share = weight / total
             for plane, change in zip(target, error, strict=True):

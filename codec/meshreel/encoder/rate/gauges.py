@@ -18,24 +18,24 @@ from meshreel.support.arrays import Floats
 
 BYTES_POWER = -0.6  # bytes follow about this power of λ
 IDLE_BITS = 60  # that a picture takes though its rough cost is nothing
-DRAFT_SHARE = 0.9  # of a draft's bytes, and of its error, is left at the presets' speeds
 DRAFT_IDLE_BYTES = 40  # a draft spends this much on a picture that needs next to nothing
 
 
 class Gauge(ABC):
     """A shot comes to the sum of its pictures' readings, each times its weight. No reading is zero."""
 
+    DRAFT_SHARE = 0.9  # of a draft's reading is left at the presets' speeds
     weights: Floats
 
     @abstractmethod
     def read(self, coder: LayeredCoder, numbers: Sequence[int]) -> Floats: ...
 
     def read_draft(self, coder: LayeredCoder, numbers: Sequence[int]) -> Floats:
-        return DRAFT_SHARE * self.read(coder, numbers)
+        return self.DRAFT_SHARE * self.read(coder, numbers)
 
-    def guide(self, plan: LookAhead) -> Floats:
-        """Return roughly how the readings of the pictures in one layer compare."""
-        return np.ones(len(self.weights))
+    def guide(self, plan: LookAhead) -> Floats | None:
+        """Return roughly how the readings of the pictures in one layer compare, if the plan tells."""
+        return None
 
     def power(self, of_error: float) -> float:
         """Return the power of λ that the sum follows, given the one that the error does."""
@@ -55,7 +55,7 @@ class ByteGauge(Gauge):
 
     def read_draft(self, coder: LayeredCoder, numbers: Sequence[int]) -> Floats:
         sizes = self.read(coder, numbers)
-        return DRAFT_SHARE * sizes**2 / (sizes + DRAFT_IDLE_BYTES)
+        return self.DRAFT_SHARE * sizes**2 / (sizes + DRAFT_IDLE_BYTES)
 
     def guide(self, plan: LookAhead) -> Floats:
         return plan.bits + IDLE_BITS
@@ -68,15 +68,14 @@ class ByteGauge(Gauge):
 
 
 class ErrorGauge(Gauge):
+    DRAFT_SHARE = 0.93
+
     def __init__(self, originals: Sequence[Picture]) -> None:
         self.weights, self._originals = np.ones(len(originals)), originals
 
     def read(self, coder: LayeredCoder, numbers: Sequence[int]) -> Floats:
         errors = [squared_error(self._originals[number], coder.decoded[number]).sum() for number in numbers]
         return np.array(errors) + 1
-
-    def guide(self, plan: LookAhead) -> Floats:
-        return plan.errors + 1
 
 
 class VmafGauge(Gauge):

@@ -53,12 +53,18 @@ class Pilot:
         return Forecast(self._lambda, self.readings(gauge), gauge.power(float(of_error)), sizes)
 
     def readings(self, gauge: Gauge) -> Floats:
+        drafted, guide = gauge.read_draft(self._coder, self._counted), gauge.guide(self._plan)
+        if guide is None:  # then a picture is like those that are near it in time
+            by_kind = self._scaled_up(drafted, np.ones(len(self._plan.hierarchy)))
+            guide = np.interp(range(len(by_kind)), self._counted, drafted / by_kind[self._counted])
+        return self._scaled_up(drafted, guide)
+
+    def _scaled_up(self, drafted: Floats, guide: Floats) -> Floats:
         """Scale each picture's guide as the drafted pictures of its kind suggest, or else as all do."""
-        hierarchy, some, guide = self._plan.hierarchy, self._counted, gauge.guide(self._plan)
-        kinds = np.array(hierarchy.layers) + 1
-        kinds[hierarchy.keys] = 0
-        sums = np.bincount(kinds[some], gauge.read_draft(self._coder, some), kinds.max() + 1)
-        guides = np.bincount(kinds[some], guide[some], len(sums))
+        kinds = np.array(self._plan.hierarchy.layers) + 1
+        kinds[self._plan.hierarchy.keys] = 0
+        sums = np.bincount(kinds[self._counted], drafted, kinds.max() + 1)
+        guides = np.bincount(kinds[self._counted], guide[self._counted], len(sums))
         return guide * np.where(guides > 0, sums / np.maximum(guides, 1e-9), sums.sum() / guides.sum())[kinds]
 
 

@@ -11,7 +11,7 @@ from meshreel.encoder.rate.trials import TrialEncode
 from meshreel.support.memory import release_freed_memory
 from meshreel.support.progress import Progress
 
-TRUSTED_GROWTH = 0.45  # a curve is measured again before it is believed further away than this
+TRUSTED_GROWTH = 0.55  # a curve is measured again before it is believed further away than this
 TRUSTED_LAMBDA = 4  # times the λ that a mesh was made for
 MOST_TRIALS = 40
 FULL_DENSITY_LAMBDA = 4000  # below this only an atlas may be better off smaller

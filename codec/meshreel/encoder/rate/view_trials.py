@@ -15,7 +15,7 @@ from meshreel.encoder.coding.residuals import code_residuals, residual_hierarchy
 from meshreel.encoder.coding.update import LookAhead, look_ahead
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve, Range
-from meshreel.encoder.rate.gauges import IDLE_BITS, ByteGauge, ErrorGauge, VmafGauge
+from meshreel.encoder.rate.gauges import BYTES_POWER, IDLE_BITS, ByteGauge, ErrorGauge, VmafGauge
 from meshreel.encoder.rate.goal import VMAF_CEILING, Aim, ErrorAim, Point, SizeAim, VmafAim
 from meshreel.encoder.rate.pilot import Forecast, Pilot
 from meshreel.encoder.rate.steering import Setpoint, Steering
@@ -23,10 +23,10 @@ from meshreel.encoder.rate.trials import Coded, Judged, point_of
 from meshreel.scene.layered import LayeredPictures
 from meshreel.support.progress import Progress
 
-POWER = 1.0
-PLANNED_WITHIN = 2.5  # a look-ahead serves a λ this many times its own
-PILOT_PASSES, PILOT_TRUSTED = 4, 2.0  # a pilot speaks for a λ this many times its own
-UPDATED_BYTES = 0.8  # after the update step, over those before it
+POWER = -1 / BYTES_POWER - 1  # of the bytes, by which the coding error falls
+PLANNED_WITHIN = 1.6  # a look-ahead serves a λ this many times its own. At 3 it can cost 10%.
+PILOT_PASSES = 4
+UPDATED_BYTES, UPDATED_ERROR = 0.9, 0.85  # after the look-ahead, over those without it
 SIZE_TOLERANCE, ERROR_TOLERANCE, VMAF_TOLERANCE = 0.02, 0.022, 0.45  # each just inside its goal's room
 MOST_IMPORTANCE = 100
 SPEED_SHARES = (0.7, 0.97)  # of the bits, the largest pictures first, that the slower speeds are for
@@ -100,7 +100,7 @@ class LayeredTrialEncode(_ViewTrialEncode):
     def estimate(self, log_rate: float) -> Curve:
         pilot = self._pilot(self._guessed, self._texel_lambda(log_rate))
         size = UPDATED_BYTES * float(pilot.readings(self._bytes).sum())
-        error = self._reuse * float(pilot.readings(self._errors).sum())
+        error = UPDATED_ERROR * self._reuse * float(pilot.readings(self._errors).sum())
         floor = Point(self._judged.bytes_without_pictures, self._floor)
         return self._curve(log_rate, floor + Point(size, error), size)
 
@@ -158,17 +158,16 @@ class LayeredTrialEncode(_ViewTrialEncode):
         gauge = setpoint.gauge
         # No search goes before a VMAF, so its λ may be too far off to spend a look-ahead on.
         plan = self._guessed if isinstance(gauge, VmafGauge) and not self._planned else self._plan(rd_lambda)
-        for passes_left in reversed(range(PILOT_PASSES)):
+        for _ in range(PILOT_PASSES):
             if self._learnt and self._learnt[0] is plan:
                 forecast = self._learnt[1]
             else:
                 forecast = self._pilot(plan, rd_lambda).forecast(gauge, self._bytes, self._errors)
             change = math.log(setpoint.value / (gauge.weights @ forecast.readings)) / forecast.power
             rd_lambda = self._texel_lambda(_log_rate(forecast.rd_lambda * self._reuse) - change / (1 + POWER))
-            near = 1 / PILOT_TRUSTED < rd_lambda / forecast.rd_lambda < PILOT_TRUSTED
-            if not passes_left or (near and plan is not self._guessed):
+            piloted, plan = plan, self._plan(rd_lambda)
+            if plan is piloted:
                 break
-            plan = self._plan(rd_lambda)
         return plan, forecast.at(rd_lambda)
 
     def _pilot(self, plan: LookAhead, rd_lambda: float) -> Pilot:
