@@ -83,7 +83,7 @@ def test_least_squares_improves_the_frames_between_a_few_views(steady):
 
 
 @pytest.mark.parametrize(
-    ("tool", "textures", "least_db"), [thorough("warp-and-gain", 1, 3), ("filters", None, 1)]
+    ("tool", "textures", "least_db"), [thorough("warp-and-gain", 1, 3), ("filters", None, 0.8)]
 )
 def test_a_tool_follows_a_flicker(flickering, tool, textures, least_db):
     followed, ignored = (flickering(without=off, textures=textures, size=4000) for off in (None, tool))

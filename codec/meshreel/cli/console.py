@@ -23,12 +23,12 @@ BAR_CELLS = 24
 
 # The shares are roughly those of a spin and of an orbit, in the default mode and preset.
 ENCODING = (
-    Phase(("shots", "track", "cameras"), 0.1),
-    Phase(("surface", "refine"), 0.24),
-    Phase(("plan", "texture", "filter"), 0.13),
-    Phase(("code",), 0.44, "code"),
-    Phase(("plan",), 0.06),  # of plain AV1, as a rival
-    Phase(("measure", "verify"), 0.03, "verify"),
+    Phase(("shots", "track", "cameras"), 0.08),
+    Phase(("surface", "refine"), 0.11),
+    Phase(("plan", "texture", "filter"), 0.25),
+    Phase(("code",), 0.48, "code"),
+    Phase(("plan",), 0.05),  # of plain AV1, as a rival
+    Phase(("verify",), 0.03, "verify"),
 )
 BAKING = (
     Phase(("unwrapping",), 0.3),
