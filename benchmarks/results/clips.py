@@ -38,8 +38,8 @@ ONE_TEXTURE_BYTES = {
 }
 # Excerpts by name: their clip, their frames, and their size where that is not the clip's own.
 EXCERPTS = {
-    "short": ("aerial_orbit", 120, None),
-    "ten times as long": ("aerial_orbit", 1200, None),
+    "short": ("toys_orbit", 700, None),
+    "ten times as long": ("toys_orbit", 7000, None),
     "1080p": ("apple_arc", 50, (1920, 1080)),
     "4K": ("apple_arc", 17, (3840, 2160)),
 }

@@ -8,7 +8,7 @@ import pytest
 
 from meshreel.cli import console
 from meshreel.cli.console import ENCODING, Console, duration_text
-from meshreel.tools.forecast import Forecast, Phase
+from meshreel.tools.time_left import Phase, TimeLeft
 
 PHASES = (Phase(("a", "b"), 0.2), Phase(("c",), 0.3), Phase(("d",), 0.5, "d"))
 
@@ -30,7 +30,7 @@ def said(monkeypatch, clock, reports, terminal, **options):
 
 
 def test_a_job_at_its_usual_shares_is_foretold_exactly():
-    forecast, left = Forecast(PHASES), []
+    forecast, left = TimeLeft(PHASES), []
     for now, *report in (0, "a", 0, 0), (5, "b", 1, 2), (20, "c", 0, 0), (50, "d", 0, 8), (75, "d", 4, 8):
         forecast.report(*report, now)
         left.append(forecast.seconds_left(now))
@@ -38,7 +38,7 @@ def test_a_job_at_its_usual_shares_is_foretold_exactly():
 
 
 def test_a_skipped_phase_is_free_and_an_overrun_never_shows_as_the_end():
-    forecast = Forecast(PHASES)
+    forecast = TimeLeft(PHASES)
     forecast.report("c", 0, 0, 0)
     forecast.report("d", 0, 8, 30)
     assert forecast.seconds_left(30) == pytest.approx(50)
@@ -48,7 +48,7 @@ def test_a_skipped_phase_is_free_and_an_overrun_never_shows_as_the_end():
 
 
 def test_a_stage_of_two_phases_does_not_turn_the_job_back():
-    forecast = Forecast((Phase(("a",), 0.2), Phase(("b",), 0.7), Phase(("a",), 0.1)))
+    forecast = TimeLeft((Phase(("a",), 0.2), Phase(("b",), 0.7), Phase(("a",), 0.1)))
     for now, stage in (0, "a"), (20, "b"), (90, "a"):
         forecast.report(stage, 0, 0, now)
     assert forecast.seconds_left(90) == pytest.approx(10)

@@ -14,7 +14,7 @@ from typing import Any, Self
 import click
 
 from meshreel.support.progress import compile_watchers
-from meshreel.tools.forecast import Forecast, Phase
+from meshreel.tools.time_left import Phase, TimeLeft
 
 REDRAW_SECONDS = 0.1
 TICK_SECONDS = 1  # a stage may be silent for long
@@ -46,7 +46,7 @@ class Console:
     def __init__(self, quiet: bool = False, phases: Sequence[Phase] = ()) -> None:
         self._quiet, self._terminal = quiet, sys.stderr.isatty()
         self._lock, self._closed = RLock(), Event()
-        self._forecast = Forecast(phases)
+        self._time_left = TimeLeft(phases)
         self._stage: str | None = None
         self._done = self._total = 0
         self._opened = self._began = self._shown = time.monotonic()
@@ -73,7 +73,7 @@ class Console:
     def progress(self, stage: str, done: int, total: int) -> None:
         with self._lock:
             now = time.monotonic()
-            self._forecast.report(stage, done, total, now)
+            self._time_left.report(stage, done, total, now)
             if stage != self._stage:
                 self._finish_stage()
                 self._stage, self._shown = stage, -math.inf if self._terminal else now
@@ -95,8 +95,8 @@ class Console:
         now = time.monotonic()
         if self._stage is None or now - self._shown < (REDRAW_SECONDS if self._terminal else LOG_SECONDS):
             return
-        left, self._shown = self._forecast.seconds_left(now), now
-        if self._forecast.is_of_whole_job:
+        left, self._shown = self._time_left.seconds_left(now), now
+        if self._time_left.is_of_whole_job:
             spent = now - self._opened
             share = self._furthest = max(self._furthest, spent / (spent + left) if left else 0)
         else:

@@ -151,6 +151,7 @@ def _analyse_shot(footage: Footage, frames: range, preset: Preset, progress: Pro
         return Finding(frames, None, "too few frames to track")
     try:
         reconstruction = reconstruct(shot, effort=preset.tracking_effort, progress=progress)
+        release_freed_memory()
         return Finding(frames, find_shape(shot, reconstruction, preset, progress), "", reconstruction.figures)
     except NoModelError as error:
         return Finding(frames, None, str(error))

@@ -8,7 +8,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
-from threading import Event
+from threading import Condition
 
 import numpy as np
 
@@ -46,7 +46,7 @@ class LayeredCoder:
         self._library, self._geometry, self._dilation = library, geometry, dilation
         self._plan, self._speeds, self._family, self.hierarchy = plan, speeds, Family(), plan.hierarchy
         self._sequence_header, self._abandoned = b"", False
-        self._ready = [Event() for _ in plan.hierarchy.layers]
+        self._changed = Condition()
         self.coded: dict[int, LayeredPicture] = {}
         self.decoded = PictureSpool(geometry.picture_size, (), count=len(plan.hierarchy))
 
@@ -68,12 +68,13 @@ class LayeredCoder:
         return [list(self.hierarchy.depth_first(gap)) for gap in gaps(ends, len(self.hierarchy))]
 
     def with_ancestors(self, branches: list[Group]) -> list[Group]:
-        """Add what is still to be coded of the trunk, up to these branches, or all of it after the last."""
-        last, base = max(branches[-1]) if branches else 0, self.hierarchy.members[0]
-        if not branches or branches[-1] is self.branches[-1]:
-            last = len(self.hierarchy)
-        # One base picture goes ahead, so that the next branches need not all wait for it.
-        end = base[min(bisect(base, last) + 1, len(base) - 1)]
+        """Add what is still to be coded of the trunk, as far as the branch after these needs it.
+
+        So the next batch has a branch to start on.
+        """
+        later = (branch for branch in self.branches if branches and branch[0] > branches[-1][0])
+        last, base = next(later, [len(self.hierarchy)])[0], self.hierarchy.members[0]
+        end = base[min(bisect(base, last), len(base) - 1)]
 
         def due(number: int) -> bool:
             needed = self.hierarchy.gaps[number][0] < last if self.hierarchy.layers[number] else number <= end
@@ -83,20 +84,16 @@ class LayeredCoder:
 
     def code(self, groups: list[Group], rd_lambda: float, progress: Progress | None = None) -> None:
         """Code groups side by side. Their parents must be coded already, or be among them."""
-        layers, base = self.hierarchy.layers, self.hierarchy.members[0]
-
-        def order(group: Group) -> tuple[int, int, int]:
-            """After the chains, whatever they free first."""
-            return (bisect(base, group[0]) if layers[group[0]] else 0), layers[group[0]], group[0]
-
+        if progress:
+            progress("code", len(self.coded), len(self.hierarchy))
+        waiting = list(groups)
         with ThreadPoolExecutor(thread_count()) as pool:
             try:
-                jobs = [pool.submit(self._code_group, one, rd_lambda) for one in sorted(groups, key=order)]
+                jobs = [pool.submit(self._work, waiting, rd_lambda) for _ in range(thread_count())]
+                while wait(jobs, REPORT_SECONDS).not_done:
+                    if progress:
+                        progress("code", len(self.coded), len(self.hierarchy))
                 for job in jobs:
-                    while progress:
-                        progress("code", len(self.coded), len(layers))
-                        if wait([job], REPORT_SECONDS).done:
-                            break
                     job.result()
             except BaseException:
                 self._abandon()
@@ -108,17 +105,33 @@ class LayeredCoder:
         return later - earlier > widest
 
     def _abandon(self) -> None:
-        self._abandoned = True
-        for ready in self._ready:
-            ready.set()
+        with self._changed:
+            self._abandoned = True
+            self._changed.notify_all()
+
+    def _work(self, waiting: list[Group], rd_lambda: float) -> None:
+        try:
+            while group := self._take(waiting):
+                self._code_group(group, rd_lambda)
+        except BaseException:
+            self._abandon()
+            raise
+
+    def _take(self, waiting: list[Group]) -> Group | None:
+        """Remove the first group that can start, as soon as there is one."""
+        with self._changed:
+            while waiting and not self._abandoned:
+                for place, group in enumerate(waiting):
+                    if all(parent in self.coded for parent in self.hierarchy.parents(group[0])):
+                        return waiting.pop(place)
+                self._changed.wait()
+        return None
 
     def _code_group(self, group: Group, rd_lambda: float) -> None:
         hierarchy, encoder = self.hierarchy, self._encoder()
         kept: dict[int, Parent] = {}
         generations: dict[int, int] = {}
         for number in group:
-            for end in hierarchy.parents(number):
-                self._ready[end].wait()
             if self._abandoned:
                 return
             gap, in_base = hierarchy.gaps[number], not hierarchy.layers[number]
@@ -132,9 +145,10 @@ class LayeredCoder:
             coded, self.decoded[number] = self._picture(
                 encoder, number, parents, generations[number], rd_lambda
             )
-            self.coded[number] = replace(coded, sources=numbers if in_base else ())
-            self._family.place(number, gap, coded.frame is not None)
-            self._ready[number].set()
+            with self._changed:
+                self._family.place(number, gap, coded.frame is not None)
+                self.coded[number] = replace(coded, sources=numbers if in_base else ())
+                self._changed.notify_all()
 
     def pictures(self) -> LayeredPictures:
         in_order = tuple(self.coded[number] for number in range(len(self.coded)))

@@ -12,6 +12,7 @@ from meshreel.encoder.common.footage import Footage
 from meshreel.encoder.rate.goal import VMAF_CEILING, VmafAim
 from meshreel.metrics.psnr import squared_error
 from meshreel.metrics.quality import vmaf_of_frames
+from meshreel.render.resample import stretch
 from meshreel.scene.layered import LayeredPictures
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Floats
@@ -79,15 +80,18 @@ class ErrorGauge(Gauge):
 
 
 class VmafGauge(Gauge):
-    """Reads how far a frame falls short of the ceiling. Every picture must be its own frame, at full size."""
+    """Reads how far a frame falls short of the ceiling. Every frame must have a picture."""
 
     def __init__(self, footage: Footage, aim: VmafAim) -> None:
         scored = aim.scored(footage.start + np.arange(len(footage)))
         self.weights, self._footage = scored / scored.sum(), footage
 
     def read(self, coder: LayeredCoder, numbers: Sequence[int]) -> Floats:
-        size = self._footage.shown or self._footage.size
-        return VMAF_CEILING - vmaf_of_frames(self._footage, coder.decoded, numbers, size)
+        footage = self._footage
+        frames = Footage(
+            lambda number: stretch(coder.decoded[number], footage.size), footage.size, len(footage)
+        )
+        return VMAF_CEILING - vmaf_of_frames(footage, frames, numbers, footage.shown or footage.size)
 
     def power(self, of_error: float) -> float:
         return max(1.2 * of_error, 0.4)

@@ -21,6 +21,7 @@ from meshreel.encoder.rate.pilot import Forecast, Pilot
 from meshreel.encoder.rate.steering import Setpoint, Steering
 from meshreel.encoder.rate.trials import Coded, Judged, point_of
 from meshreel.scene.layered import LayeredPictures
+from meshreel.support.memory import release_freed_memory
 from meshreel.support.progress import Progress
 
 POWER = -1 / BYTES_POWER - 1  # of the bytes, by which the coding error falls
@@ -138,11 +139,12 @@ class LayeredTrialEncode(_ViewTrialEncode):
                 return Setpoint(self._bytes, room, SIZE_TOLERANCE * room)
             case ErrorAim(error) if self._is_footage:
                 return Setpoint(self._errors, max(error, 1), ERROR_TOLERANCE * error)
-            case VmafAim(vmaf, stride) if self._is_footage and len(footage) >= stride:
+            case VmafAim(vmaf, stride) if len(self._pictures) == len(footage) >= stride:
                 return Setpoint(VmafGauge(footage, aim), VMAF_CEILING - vmaf, VMAF_TOLERANCE)
         return None
 
     def _coder(self, plan: LookAhead) -> LayeredCoder:
+        release_freed_memory()
         speeds = _speeds(plan, self._preset)
         return LayeredCoder(self._library, self._geometry, self._dilation, plan, speeds)
 

@@ -26,7 +26,7 @@ from meshreel.support.progress import Progress, reported
 from meshreel.tools.bench.peers import PEERS, SVT_AV1, Peer
 from meshreel.tools.bench.programs import PROGRAMS
 from meshreel.tools.bench.results import ClipResult, PeerSettings, Point, standings
-from meshreel.tools.forecast import Phase
+from meshreel.tools.time_left import Phase
 
 # meshreel is asked for the sizes of SVT-AV1's streams at these CRFs.
 RATES = {"all": (70, 63, 58, 50, 40), "ordinary": (50, 40), "low": (70, 63, 58, 50)}

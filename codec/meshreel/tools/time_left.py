@@ -15,7 +15,7 @@ class Phase(NamedTuple):
     counted: str | None = None
 
 
-class Forecast:
+class TimeLeft:
     """A phase that is skipped costs nothing, and one that comes again is paid again. A stage that two
     phases name belongs to the next of them.
 
