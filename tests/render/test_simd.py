@@ -46,6 +46,7 @@ def test_stretching_any_width_three_times_keeps_every_third_pixel():
         )
 
 
+@pytest.mark.thorough
 def test_all_that_holds_with_bounds_checks_on_the_plainest_processor(tmp_path):
     folder = Path(__file__).parents[1] / "bitstream"
     tests = f"vars(__import__({__name__!r})) | vars(__import__('test_reference_kernels'))"

@@ -1,6 +1,7 @@
 import cv2
 import numpy as np
 import pytest
+from depth import thorough
 from filmed import BACKDROP, FLOOR, SIZE, box, footage, orbit, shoot, standing, texture, turn_errors
 from scipy.spatial.transform import Rotation
 
@@ -220,7 +221,7 @@ def test_footage_with_no_model_is_refused_with_its_cause(lumas, noise, cause):
         reconstruct(footage(lumas, noise))
 
 
-@pytest.mark.parametrize(("clip", "slack"), [("dino_turntable.mkv", 0.13), ("spin_brogue", 0.5)])
+@pytest.mark.parametrize(("clip", "slack"), [("dino_turntable.mkv", 0.13), thorough("spin_brogue", 0.5)])
 def test_a_real_turntable_steps_by_ten_degrees_all_the_way_round(shared, clip, slack):
     with opened(shared / "footage" / clip) as (frames, _):
         found = reconstruct(frames)

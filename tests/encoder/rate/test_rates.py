@@ -41,13 +41,13 @@ def test_auto_does_as_well_as_the_better_mode(sized):
     assert reports["auto"].psnr >= max(reports["model"].psnr, reports["plain"].psnr) - 0.15  # 3% of the bytes
 
 
-@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("mode", ["model", "plain", thorough("auto")])
 @pytest.mark.parametrize("psnr", [thorough(25), 33, thorough(42)])
 def test_a_psnr_is_met_and_barely_passed(encode_cube, mode, psnr):
     assert psnr <= encode_cube(psnr=psnr, mode=mode).psnr <= psnr + 0.3
 
 
-@pytest.mark.parametrize(("mode", "vmaf"), [thorough("model", 85), ("plain", 85), thorough("auto", 40)])
+@pytest.mark.parametrize(("mode", "vmaf"), [("model", 85), thorough("plain", 85), thorough("auto", 40)])
 def test_a_vmaf_is_met_and_barely_passed(encode_cube, mode, vmaf):
     report = encode_cube(vmaf=vmaf, mode=mode)
     with open_source(encode_cube.source) as source:

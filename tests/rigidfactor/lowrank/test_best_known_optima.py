@@ -8,7 +8,7 @@ from rigidfactor import factorize, low_rank
 
 @pytest.mark.parametrize(
     "problem",
-    [thorough(one) if one.name == "giraffe" else one for one in PROBLEMS],
+    [thorough(one) if one.name in ("giraffe", "um_boy") else one for one in PROBLEMS],
     ids=lambda problem: problem.title,
 )
 def test_the_default_call_reaches_the_best_known_fit(shared, problem):
@@ -16,6 +16,7 @@ def test_the_default_call_reaches_the_best_known_fit(shared, problem):
     assert fit.rms == pytest.approx(problem.best_rms, rel=1e-4)
 
 
+@pytest.mark.thorough
 def test_most_random_starts_reach_it(shared):
     problem = PROBLEMS[0]
     matrix = np.load(problem.path(shared / "matrices"))["W"]

@@ -118,7 +118,7 @@ def test_ten_bit_output_is_rounded():
     assert all(plane[-1, :6].tolist() == [0, 0, 1, 128, 129, 255] for plane in picture)
 
 
-@pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), (X265, "hevc"), (X264, "h264")])
+@pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), thorough(X265, "hevc"), (X264, "h264")])
 def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
     anchors = json.loads((shared / "footage" / "anchors.json").read_text())["hotel"][name]
     assert peer.levels == tuple(anchor["crf"] for anchor in anchors)
