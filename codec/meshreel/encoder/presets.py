@@ -25,6 +25,7 @@ class Preset:
     texture_frames: int  # that the pictures are solved from, at least
     texture_rounds: int  # of aligning every frame, then solving the pictures again
     aom_speeds: tuple[int, int, int]  # libaom's, from a shot's largest pictures to its smallest
+    least_gain_bpp: float  # a picture that promises fewer bits a pixel is not worth libaom's time
     trial_av1: int  # SVT-AV1's presets: for estimates, for most work, and for plain shots
     av1: int
     plain_av1: int
@@ -54,7 +55,8 @@ PRESETS = {
         judged_frames=16,
         texture_frames=32,
         texture_rounds=1,
-        aom_speeds=(4, 5, 5),
+        aom_speeds=(5, 5, 6),
+        least_gain_bpp=1e-3,
         trial_av1=10,
         av1=5,
         plain_av1=5,
@@ -78,6 +80,7 @@ PRESETS = {
         texture_frames=60,
         texture_rounds=1,
         aom_speeds=(3, 4, 4),
+        least_gain_bpp=2e-4,
         trial_av1=8,
         av1=4,
         plain_av1=3,
@@ -101,6 +104,7 @@ PRESETS = {
         texture_frames=120,
         texture_rounds=2,
         aom_speeds=(1, 2, 3),
+        least_gain_bpp=0,
         trial_av1=6,
         av1=2,
         plain_av1=2,

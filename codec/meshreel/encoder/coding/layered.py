@@ -42,11 +42,12 @@ class LayeredCoder:
         dilation: int,
         plan: LookAhead,
         speeds: Sequence[int] = (),
+        least_gain_bpp: float = 0,
     ) -> None:
         self._library, self._geometry, self._dilation = library, geometry, dilation
         self._plan, self._speeds, self._family, self.hierarchy = plan, speeds, Family(), plan.hierarchy
         self._sequence_header, self._abandoned = b"", False
-        self._changed = Condition()
+        self._least_gain_bpp, self._changed = least_gain_bpp, Condition()
         self.coded: dict[int, LayeredPicture] = {}
         self.decoded = PictureSpool(geometry.picture_size, (), count=len(plan.hierarchy))
 
@@ -166,6 +167,7 @@ class LayeredCoder:
             plan.hierarchy.layers[number],
             rd_lambda / plan.importance[number],
             self._speeds[number] if self._speeds else DRAFT,
+            self._least_gain_bpp,
         )
         if parents:
             drawn = MovedParents(number, block_view(self._geometry, number, self._dilation), parents)

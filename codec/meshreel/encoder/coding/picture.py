@@ -24,6 +24,7 @@ class Task(NamedTuple):
     layer: int
     rd_lambda: float
     speed: int
+    least_gain_bpp: float
 
     @property
     def quantiser(self) -> int:
@@ -40,7 +41,7 @@ def code_predicted(
     encoder: AomEncoder, task: Task, drawn: MovedParents, generation: int
 ) -> tuple[LayeredPicture, Picture]:
     """The same, for a picture with parents. In the base layer it must have a frame."""
-    target, layer, rd_lambda, speed = task
+    target, layer, rd_lambda, speed, least_gain_bpp = task
     blend = fitted_blend(drawn, target, rd_lambda)
     blended = drawn.blended(blend)
     first_filter = fitted_filter(blended, target, rd_lambda)
@@ -48,7 +49,8 @@ def code_predicted(
         LayeredPicture(layer, blend=blend, filters=(first_filter, None, None)),
         filtered(blended, first_filter),
     )
-    if layer and _gain_bits(prediction, target, rd_lambda) < LEAST_GAIN_BITS:
+    least_gain = max(LEAST_GAIN_BITS, least_gain_bpp * target.y.size)
+    if layer and _gain_bits(prediction, target, rd_lambda) < least_gain:
         return bare, prediction
     filters = [fitted_filter(other, target, SIDE_FILTER_PRICE * rd_lambda) for other in drawn.alone]
     references = [prediction, *map(filtered, drawn.alone, filters)]

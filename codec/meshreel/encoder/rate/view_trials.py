@@ -145,8 +145,8 @@ class LayeredTrialEncode(_ViewTrialEncode):
 
     def _coder(self, plan: LookAhead) -> LayeredCoder:
         release_freed_memory()
-        speeds = _speeds(plan, self._preset)
-        return LayeredCoder(self._library, self._geometry, self._dilation, plan, speeds)
+        effort = _speeds(plan, self._preset), self._preset.least_gain_bpp
+        return LayeredCoder(self._library, self._geometry, self._dilation, plan, *effort)
 
     def _looked_ahead(self, rd_lambda: float) -> LookAhead:
         self._dilation = choose_dilation(self._geometry, self._guessed, rd_lambda)
