@@ -18,7 +18,7 @@ from meshreel.bitstream.container import VERSION, Chunk, read_container, write_c
 from meshreel.bitstream.parts import each_part, write_part
 from meshreel.decoder.drawing import Decoder
 from meshreel.encoder.coding.hierarchy import Hierarchy
-from meshreel.encoder.coding.layered import LayeredCoder
+from meshreel.encoder.coding.layered import Effort, LayeredCoder
 from meshreel.encoder.coding.update import LookAhead
 from meshreel.media.alpha import alpha_of
 from meshreel.media.av1.aom_search import find_libaom
@@ -72,7 +72,7 @@ def layered_shot(
     for target, patch in zip(targets, grain, strict=True):  # something that no reference predicts
         target.y[:8, 8:16] = 128 + patch
     plan = LookAhead(hierarchy, targets, importance, importance)
-    coder = LayeredCoder(find_libaom(), geometry, dilation, plan, [SPEED] * len(frames))
+    coder = LayeredCoder(find_libaom(), geometry, dilation, plan, Effort([SPEED] * len(frames)))
     # One group for each whole gap, so that probabilities are handed down far.
     between = [list(hierarchy.depth_first(gap)) for gap in gaps(hierarchy.members[0], len(hierarchy))]
     coder.code([hierarchy.members[0], *between], RD_LAMBDA)

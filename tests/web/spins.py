@@ -13,7 +13,7 @@ from meshreel.bitstream.mesh.coder import as_read
 from meshreel.bitstream.parts import each_part, write_part
 from meshreel.decoder.drawing import Decoder
 from meshreel.encoder.coding.hierarchy import Hierarchy
-from meshreel.encoder.coding.layered import LayeredCoder
+from meshreel.encoder.coding.layered import Effort, LayeredCoder
 from meshreel.encoder.coding.update import LookAhead
 from meshreel.media.alpha import to_rgba
 from meshreel.media.av1.aom_search import find_libaom
@@ -35,7 +35,7 @@ def turn_shot():
     geometry = ShotGeometry(mesh, path.cameras(), mapping, Borders(), frames, SIZE, SIZE)
     hierarchy, ones = Hierarchy.along(geometry), np.ones(TURN.frames)
     plan = LookAhead(hierarchy, [Picture(*TURN.truth(frame)) for frame in frames], ones, ones)
-    coder = LayeredCoder(find_libaom() or missing("libaom"), geometry, 0, plan, [SPEED] * TURN.frames)
+    coder = LayeredCoder(find_libaom() or missing("libaom"), geometry, 0, plan, Effort([SPEED] * TURN.frames))
     coder.code([*coder.trunk, *coder.branches], RD_LAMBDA)
     return ModelShot(mesh, path, mapping, Borders(), frames, coder.pictures())
 

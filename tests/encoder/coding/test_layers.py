@@ -86,7 +86,7 @@ def test_a_hierarchy_keeps_the_formats_limits(count, step):
     hierarchy = Hierarchy.along(geometry)
     base = hierarchy.members[0]
     assert max(np.diff([*map(base.index, hierarchy.keys), len(base)])) <= MAX_CHAIN
-    coder = LayeredCoder(None, geometry, 0, LookAhead.guessed(hierarchy, []), [])
+    coder = LayeredCoder(None, geometry, 0, LookAhead.guessed(hierarchy, []), None)
     assert sorted(number for group in coder.trunk + coder.branches for number in group) == list(range(count))
 
 

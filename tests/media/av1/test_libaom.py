@@ -7,7 +7,9 @@ from meshreel.media.av1 import aom, aom_search
 from meshreel.media.av1.aom import AomEncoder
 from meshreel.media.av1.aom_library import Control
 from meshreel.media.av1.aom_search import VARIABLE, find_libaom
+from meshreel.media.av1.checked import CheckedEncoder
 from meshreel.media.av1.dav1d import InjectingDecoder
+from meshreel.scene.layered import Av1Frame
 from meshreel.scene.video import Picture, Size
 from meshreel.support.errors import MeshreelError
 
@@ -75,6 +77,46 @@ def test_any_threads_but_one_give_the_same_key_picture(library):
         AomEncoder(library, size, threads=count).code_key(noise(0, size), 50, 5).frame for count in (2, 3, 8)
     )
     assert others == [first, first]
+
+
+def spoil(monkeypatch, in_squares_too=False):
+    """Make libaom write nonsense for every real picture that may have oblong blocks."""
+    control, code, oblong = AomEncoder._control, AomEncoder._code, {}
+
+    def noted(self, which, value):
+        if which == Control.ENABLE_RECT_PARTITIONS:
+            oblong[self] = value
+        control(self, which, value)
+
+    def spoilt(self, picture, *rest):
+        coded = code(self, picture, *rest)
+        if picture.y.std() and (oblong[self] or in_squares_too):
+            return coded._replace(frame=Av1Frame(coded.frame.fields, coded.frame.tiles[::-1]))
+        return coded
+
+    monkeypatch.setattr(AomEncoder, "_control", noted)
+    monkeypatch.setattr(AomEncoder, "_code", spoilt)
+
+
+def test_a_frame_that_does_not_decode_is_coded_again(library, monkeypatch):
+    spoil(monkeypatch)
+    size = Size(66, 38)
+    key = CheckedEncoder(library, size).code_key(noise(0, size), 40, 4)
+    encoder, lineage, cases = CheckedEncoder(library, size), [], []
+    for seed, generation in enumerate((0, 1, 2, 1, 2, 0, 1)):
+        references = [noise(3 * seed + k, size) for k in range(3)]
+        frame, expected = encoder.code(shifted(references[1], 2), references, generation, 40, 4)
+        lineage = [*lineage[:generation], frame]
+        cases.append((lineage, references, expected))
+    decoder = InjectingDecoder(size, encoder.sequence_header, key.frame)
+    assert same(decoder.decode_key(key.frame), key.decoded)
+    assert all(same(decoder.decode(lineage, references), expected) for lineage, references, expected in cases)
+
+
+def test_a_frame_that_never_decodes_is_one_line(library, monkeypatch):
+    spoil(monkeypatch, in_squares_too=True)
+    with pytest.raises(MeshreelError, match=r"^libaom failed: its frame does not decode$"):
+        CheckedEncoder(library, Size(16, 16)).code_key(noise(0, Size(16, 16)), 40, 6)
 
 
 def test_a_failure_is_one_line(library):

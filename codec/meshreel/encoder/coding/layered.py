@@ -2,13 +2,14 @@
 
 import ctypes
 from bisect import bisect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import nullcontext
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from itertools import pairwise
 from threading import Condition
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from meshreel.bitstream.limits import MAX_GENERATIONS
 from meshreel.encoder.coding.picture import Task, code_key, code_predicted
 from meshreel.encoder.coding.update import LookAhead
 from meshreel.media.av1.aom import DRAFT, AomEncoder
+from meshreel.media.av1.checked import CheckedEncoder
 from meshreel.media.spool import PictureSpool
 from meshreel.render.mapping import ShotGeometry
 from meshreel.render.motion import block_view
@@ -32,8 +34,13 @@ REPORT_SECONDS = 0.5
 Group = list[int]  # pictures that one thread codes in turn
 
 
+class Effort(NamedTuple):
+    speeds: Sequence[int]  # libaom's, for each picture
+    least_gain_bpp: float = 0
+
+
 class LayeredCoder:
-    """Codes a shot's pictures in groups. A branch may be coded again. Without `speeds`, it makes a draft."""
+    """Codes a shot's pictures in groups. A branch may be coded again. With no `effort`, it makes a draft."""
 
     def __init__(
         self,
@@ -41,13 +48,11 @@ class LayeredCoder:
         geometry: ShotGeometry,
         dilation: int,
         plan: LookAhead,
-        speeds: Sequence[int] = (),
-        least_gain_bpp: float = 0,
+        effort: Effort | None,
     ) -> None:
         self._library, self._geometry, self._dilation = library, geometry, dilation
-        self._plan, self._speeds, self._family, self.hierarchy = plan, speeds, Family(), plan.hierarchy
-        self._sequence_header, self._abandoned = b"", False
-        self._least_gain_bpp, self._changed = least_gain_bpp, Condition()
+        self._plan, self._effort, self._family, self.hierarchy = plan, effort, Family(), plan.hierarchy
+        self._sequence_header, self._abandoned, self._changed = b"", False, Condition()
         self.coded: dict[int, LayeredPicture] = {}
         self.decoded = PictureSpool(geometry.picture_size, (), count=len(plan.hierarchy))
 
@@ -129,7 +134,7 @@ class LayeredCoder:
         return None
 
     def _code_group(self, group: Group, rd_lambda: float) -> None:
-        hierarchy, encoder = self.hierarchy, self._encoder()
+        hierarchy, encoder = self.hierarchy, cache(self._encoder)  # a key picture opens its own
         kept: dict[int, Parent] = {}
         generations: dict[int, int] = {}
         for number in group:
@@ -159,19 +164,24 @@ class LayeredCoder:
         return Parent.of(number, self.decoded[number], block_view(self._geometry, number, self._dilation))
 
     def _picture(
-        self, encoder: AomEncoder, number: int, parents: list[Parent], generation: int, rd_lambda: float
+        self,
+        shared: Callable[[], AomEncoder],
+        number: int,
+        parents: list[Parent],
+        generation: int,
+        rd_lambda: float,
     ) -> tuple[LayeredPicture, Picture]:
-        plan = self._plan
+        plan, effort = self._plan, self._effort
         task = Task(
             plan.targets[number],
             plan.hierarchy.layers[number],
             rd_lambda / plan.importance[number],
-            self._speeds[number] if self._speeds else DRAFT,
-            self._least_gain_bpp,
+            effort.speeds[number] if effort else DRAFT,
+            effort.least_gain_bpp if effort else 0,
         )
         if parents:
             drawn = MovedParents(number, block_view(self._geometry, number, self._dilation), parents)
-            return code_predicted(encoder, task, drawn, generation)
+            return code_predicted(shared(), task, drawn, generation)
         # All else waits for a key picture, so libaom's threads share it: always several, for the same bytes.
         with on_one_core() if thread_count() == 1 else nullcontext():
             encoder = self._encoder(max(thread_count(), 2))
@@ -180,4 +190,6 @@ class LayeredCoder:
         return key
 
     def _encoder(self, threads: int = 1) -> AomEncoder:
-        return AomEncoder(self._library, self._geometry.picture_size, not self._speeds, threads)
+        if self._effort:
+            return CheckedEncoder(self._library, self._geometry.picture_size, threads)
+        return AomEncoder(self._library, self._geometry.picture_size, draft=True, threads=threads)

@@ -43,14 +43,15 @@ class Pilot:
         stand_ins = [number for number in tried if not tried.issuperset(hierarchy.parents(number)[:1])]
         cut = replace(plan, hierarchy=_within(hierarchy, tried).with_keys(stand_ins))
         self._plan, self._lambda, self._counted = plan, rd_lambda, sorted(tried.difference(stand_ins))
-        self._coder = coder = LayeredCoder(library, geometry, dilation, cut)
+        self._coder = coder = LayeredCoder(library, geometry, dilation, cut, effort=None)
         groups = ([number for number in group if number in tried] for group in coder.trunk + coder.branches)
         coder.code(list(filter(None, groups)), rd_lambda)
 
     def forecast(self, gauge: Gauge, byte_gauge: ByteGauge, error_gauge: ErrorGauge) -> Forecast:
-        sizes, error = self.readings(byte_gauge), self.readings(error_gauge).sum()
+        readings = {one: self.readings(one) for one in {gauge, byte_gauge, error_gauge}}
+        sizes, error = readings[byte_gauge], readings[error_gauge].sum()
         of_error = np.clip(-ERROR_GAIN * BYTES_POWER * self._lambda * 8 * sizes.sum() / error, *ERROR_POWERS)
-        return Forecast(self._lambda, self.readings(gauge), gauge.power(float(of_error)), sizes)
+        return Forecast(self._lambda, readings[gauge], gauge.power(float(of_error)), sizes)
 
     def readings(self, gauge: Gauge) -> Floats:
         drafted, guide = gauge.read_draft(self._coder, self._counted), gauge.guide(self._plan)

@@ -10,7 +10,7 @@ import numpy as np
 from meshreel.encoder.coding.choices import choose_dilation, with_key_pictures
 from meshreel.encoder.coding.cost import STEPS, lambda_of_step
 from meshreel.encoder.coding.hierarchy import Hierarchy
-from meshreel.encoder.coding.layered import LayeredCoder
+from meshreel.encoder.coding.layered import Effort, LayeredCoder
 from meshreel.encoder.coding.residuals import code_residuals, residual_hierarchy
 from meshreel.encoder.coding.update import LookAhead, look_ahead
 from meshreel.encoder.presets import Preset
@@ -145,8 +145,8 @@ class LayeredTrialEncode(_ViewTrialEncode):
 
     def _coder(self, plan: LookAhead) -> LayeredCoder:
         release_freed_memory()
-        effort = _speeds(plan, self._preset), self._preset.least_gain_bpp
-        return LayeredCoder(self._library, self._geometry, self._dilation, plan, *effort)
+        effort = Effort(_speeds(plan, self._preset), self._preset.least_gain_bpp)
+        return LayeredCoder(self._library, self._geometry, self._dilation, plan, effort)
 
     def _looked_ahead(self, rd_lambda: float) -> LookAhead:
         self._dilation = choose_dilation(self._geometry, self._guessed, rd_lambda)
@@ -160,16 +160,17 @@ class LayeredTrialEncode(_ViewTrialEncode):
         gauge = setpoint.gauge
         # No search goes before a VMAF, so its λ may be too far off to spend a look-ahead on.
         plan = self._guessed if isinstance(gauge, VmafGauge) and not self._planned else self._plan(rd_lambda)
-        for _ in range(PILOT_PASSES):
+        for passes_left in reversed(range(PILOT_PASSES)):
             if self._learnt and self._learnt[0] is plan:
                 forecast = self._learnt[1]
             else:
                 forecast = self._pilot(plan, rd_lambda).forecast(gauge, self._bytes, self._errors)
             change = math.log(setpoint.value / (gauge.weights @ forecast.readings)) / forecast.power
             rd_lambda = self._texel_lambda(_log_rate(forecast.rd_lambda * self._reuse) - change / (1 + POWER))
-            piloted, plan = plan, self._plan(rd_lambda)
-            if plan is piloted:
+            # A forecast holds for its own plan, so the last plan stays.
+            if not passes_left or self._plan(rd_lambda) is plan:
                 break
+            plan = self._plan(rd_lambda)
         return plan, forecast.at(rd_lambda)
 
     def _pilot(self, plan: LookAhead, rd_lambda: float) -> Pilot:

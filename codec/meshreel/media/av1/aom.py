@@ -60,6 +60,7 @@ class AomEncoder:
     """
 
     sequence_header: bytes
+    _grey_key: Av1Frame
 
     def __init__(self, library: ctypes.CDLL, size: Size, draft: bool = False, threads: int = 1) -> None:
         self._library, self._size, self._draft, self._count = library, size, draft, 0
@@ -108,7 +109,7 @@ class AomEncoder:
         grey = grey_picture(self._size)
         for control, (quick, _) in SEARCH_LIMITS.items():
             self._control(control, quick)
-        self._code(grey, COARSEST_QUANTISER, SEQUENCE_SPEED, Ties(KEY_FRAME))
+        self._grey_key = self._code(grey, COARSEST_QUANTISER, SEQUENCE_SPEED, Ties(KEY_FRAME)).frame
         for control, (_, usual) in SEARCH_LIMITS.items():
             self._control(control, usual)
         return grey
