@@ -9,7 +9,7 @@ from meshreel.encoder.geometry.shape import Shape
 from meshreel.encoder.presets import Preset
 from meshreel.encoder.rate.curve import Curve
 from meshreel.encoder.rate.final_pass import control_rate, total
-from meshreel.encoder.rate.goal import NOTHING, Goal, LambdaGoal, lambda_for, share_of
+from meshreel.encoder.rate.goal import NOTHING, Goal, LambdaGoal, Point, lambda_for, share_of
 from meshreel.encoder.rate.methods import model_method, plain_method
 from meshreel.encoder.rate.search import ShotSearch, settle
 from meshreel.encoder.rate.trials import Coded, TrialEncode
@@ -123,10 +123,14 @@ class RateControl:
         part = Part(model.part.footage, None, PLAIN_IS_SMALLER)
         # The rival is coded at an ordinary effort. Only one that wins is worth a plain shot's.
         search = ShotSearch(plain_method(part.footage, replace(self.preset, plain_av1=self.preset.av1)))
-        if self._hopeless_at_a_glance(search, model.coded.curve):
-            return model
+        # At the model's own λ, plain comes near the model's error, so one estimate may settle it.
+        if not search.may_shrink(own_lambda := model.coded.curve.own_lambda):
+            self.progress("plan", 0, 0)
+            search.step(own_lambda)
+            if _is_hopeless(search.best_curve(own_lambda), model.coded.curve.measured):
+                return model
         plain_lambda = settle([search], goal, self.progress, rd_lambda)
-        if ratio(search.best_curve(plain_lambda)) > HOPELESS:
+        if _is_hopeless(search.best_curve(plain_lambda), model.coded.curve.measured):
             return model
         plain = self._finish(part, search, plain_lambda)
         if ratio(plain.coded.curve) < CLOSE_CALL:
@@ -135,16 +139,6 @@ class RateControl:
             return model
         search.method = plain_method(part.footage, self.preset)
         return plain if self.preset.plain_av1 == self.preset.av1 else self._finish(part, search, plain_lambda)
-
-    def _hopeless_at_a_glance(self, plain: ShotSearch, model: Curve) -> bool:
-        """At the model's own λ, plain comes near the model's error, so one estimate may settle it."""
-        rd_lambda = model.own_lambda
-        if plain.may_shrink(rd_lambda):
-            return False
-        self.progress("plan", 0, 0)
-        plain.step(rd_lambda)
-        curve = plain.best_curve(rd_lambda)
-        return curve.bytes_at_error(model.measured.error) > HOPELESS * model.measured.bytes
 
     def _landed(self, choices: list[_Choice], goal: Goal) -> list[Coded]:
         coded = [choice.coded for choice in choices]
@@ -162,6 +156,10 @@ def bytes_ratio(one: Curve, other: Curve, goal: Goal) -> float:
     rd_lambda = lambda_for(goal, other.best)
     point, base = one.best(lambda_for(goal, one.best)), other.best(rd_lambda)
     return math.exp(min((point.cost(rd_lambda) - base.cost(rd_lambda)) / (8 * rd_lambda * base.bytes), 10))
+
+
+def _is_hopeless(plain: Curve, model: Point) -> bool:
+    return plain.bytes_at_error(model.error) > HOPELESS * model.bytes
 
 
 def _joined(parts: list[Part]) -> list[Part]:
