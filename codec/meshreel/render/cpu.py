@@ -35,7 +35,7 @@ from meshreel.scene.model import ViewMapping
 from meshreel.scene.reel import ModelShot
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
+from meshreel.support.compiled import inner_kernel, kernel
 
 BLENDED_BITS = SAMPLE_BITS + 8
 
@@ -185,12 +185,12 @@ def _shade(
             store(result.v, y * width // 4 + x // 2, _mixed(old_v, new_v, share))
 
 
-@simd_kernel
+@inner_kernel
 def _halved(located: Ints, at: int) -> Simd:
     """A chroma sample reads where the top left of its four pixels does."""
     return evens(load(located, at), load(located, at + SIMD_WIDTH))
 
 
-@simd_kernel
+@inner_kernel
 def _mixed(old: Simd, new: Simd, share: Simd) -> Simd:
     return rounded(old * BLEND_UNIT + (new - old) * share, BLENDED_BITS)

@@ -22,7 +22,7 @@ from meshreel.render.simd import (
     where,
 )
 from meshreel.support.arrays import Floats, Ints
-from meshreel.support.compiled import filling_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 ROW_SHIFT = 16  # a leader is its row, shifted by this, plus its column
 COLUMN_MASK = (1 << ROW_SHIFT) - 1
@@ -95,13 +95,13 @@ def _dilate(
             store_most(inverse_depth, at, nearest, width - x)
 
 
-@simd_kernel
+@inner_kernel
 def _shift(turn: int) -> int:
     """Return -1, 1, -2, 2 and so on."""
     return ((turn >> 1) + 1) * (2 * (turn & 1) - 1)
 
 
-@simd_kernel
+@inner_kernel
 def _follow(leader: Simd, nearest: Simd, other_leader: Simd, other: Simd, step: float) -> tuple[Simd, Simd]:
     if not to_bits((other >= nearest * (step * ROUNDED_DOWN)) & (other > nearest)):  # as nearly everywhere
         return leader, nearest

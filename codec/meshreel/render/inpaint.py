@@ -8,7 +8,7 @@ import numpy as np
 from meshreel.render.simd import SIMD_WIDTH, load, lowest_bit, to_bits
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Samples
-from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
+from meshreel.support.compiled import inner_kernel, kernel
 
 
 def fill_unseen(picture: Picture, seen: Samples) -> None:
@@ -53,7 +53,7 @@ def _push(plane: Samples, seen: Samples) -> tuple[Samples, Samples]:
     return coarse, coarse_seen
 
 
-@simd_kernel
+@inner_kernel
 def _unseen_bits(seen: Samples, y: int, left: int) -> int:
     """Return a bit for each of the row's next samples, up to LANES of them."""
     width = seen.shape[1]

@@ -21,7 +21,7 @@ from meshreel.render.simd import (
 )
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Scalar
-from meshreel.support.compiled import inner_kernel, kernel, simd_kernel
+from meshreel.support.compiled import inner_kernel, kernel
 
 ROW_FIELDS = 3  # a located row holds u, v and whether the picture sees the point
 
@@ -55,7 +55,7 @@ def _compose(weights: Floats, corners: Floats) -> Floats:
     return result
 
 
-@simd_kernel
+@inner_kernel
 def find_runs(face: Ints, y: int, starts: Ints) -> int:
     """Fill `starts` with where each run of one face begins in row `y`, then its end. Return their count."""
     width = face.shape[1]
@@ -75,7 +75,7 @@ def find_runs(face: Ints, y: int, starts: Ints) -> int:
     return count
 
 
-@simd_kernel
+@inner_kernel
 def step_runs(face: Ints, y: int, starts: Ints, runs: int, homographies: Floats, lines: Floats) -> None:
     """Fill the four `lines` with the homographies' values along a row. Each run spills into the next."""
     stride = lines.shape[1]
@@ -95,14 +95,14 @@ def step_runs(face: Ints, y: int, starts: Ints, runs: int, homographies: Floats,
             x, along = x + SIMD_WIDTH, along + SIMD_WIDTH
 
 
-@simd_kernel
+@inner_kernel
 def _line(homographies: Floats, shown: Scalar, row: int, left: int, y: int) -> tuple[Scalar, Scalar]:
     """Return a linear function's value at the start of a run, and its step, in single precision."""
     a, b, c = homographies[shown, row, 0], homographies[shown, row, 1], homographies[shown, row, 2]
     return np.float32(a * left + (b * y + c)), np.float32(a)
 
 
-@simd_kernel
+@inner_kernel
 def locate_row(lines: Floats, width: int, nearest: Floats, limits: Ints, located: Ints) -> None:
     """Fill `located` from the `lines` of a row. `limits` is the picture's last texel."""
     stride, last_column, last_row = lines.shape[1], np.float32(limits[0]), np.float32(limits[1])
@@ -121,12 +121,12 @@ def locate_row(lines: Floats, width: int, nearest: Floats, limits: Ints, located
         store(located, 2 * stride + x, where(seen, load(located, 2 * stride + x), 0))
 
 
-@simd_kernel
+@inner_kernel
 def _inside(place: Simd, last: Scalar) -> Simd:
     return (place >= -0.5) & (place <= last + np.float32(0.5))
 
 
-@simd_kernel
+@inner_kernel
 def _position(place: Simd, last: Scalar) -> Simd:
     place = where(place > 0, place, 0)  # which catches NaN too
     return to_int(where(place < last, place, last) * (1 << POSITION_BITS) + 0.5)
@@ -138,7 +138,7 @@ def later_weight(weight: int, earlier_sees: int, later_sees: int) -> int:
     return weight if earlier_sees == later_sees else later_sees * BLEND_UNIT
 
 
-@simd_kernel
+@inner_kernel
 def later_weights(weight: int, earlier_sees: Simd, later_sees: Simd) -> Simd:
     """`later_weight`, lane by lane."""
     return where(earlier_sees == later_sees, weight, later_sees * BLEND_UNIT)

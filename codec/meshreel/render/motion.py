@@ -40,7 +40,7 @@ from meshreel.render.simd import (
 from meshreel.scene.model import ViewMapping
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Floats, Ints, Mask, Samples
-from meshreel.support.compiled import filling_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 PIXEL = 1 << POSITION_BITS
 BLOCK_BITS = POSITION_BITS + 1
@@ -139,7 +139,7 @@ def _find_motion(
                 store_most(seen, row + x, sees, width - x)
 
 
-@simd_kernel
+@inner_kernel
 def _points_in_parents(
     faces: Ints, weights: Floats, leader: Ints, face: Ints, vertices: Floats, y: int, points: Floats
 ) -> None:
@@ -165,12 +165,12 @@ def _points_in_parents(
         x += lowest_bit(~to_bits(shown == first_lane(shown)))
 
 
-@simd_kernel
+@inner_kernel
 def _vector(place: Simd, origin: Simd, most: int) -> Simd:
     return to_int(floor(clamped(place - to_double(origin), -most, most) * BLOCK_UNIT + 0.5))
 
 
-@simd_kernel
+@inner_kernel
 def _farthest(farthest: Floats, u: Simd, v: Simd) -> Simd:
     """Return the least of the four values around each position, or infinity outside the picture."""
     height, width = farthest.shape
@@ -209,7 +209,7 @@ def _move(
             store_most(v, block, both >> 16, left)
 
 
-@simd_kernel
+@inner_kernel
 def _luma_blocks(luma: Samples, across: Simd, down: Simd) -> tuple[Simd, Simd]:
     """Return two rows of pixels. A block's four lie alike between the doubled samples, and read 4 x 4."""
     step = luma.shape[1]
@@ -225,7 +225,7 @@ def _luma_blocks(luma: Samples, across: Simd, down: Simd) -> tuple[Simd, Simd]:
     return _bilinear(a, b, across, down), _bilinear(c, d, across, down)
 
 
-@simd_kernel
+@inner_kernel
 def _chroma_blocks(chroma: Samples, across: Simd, down: Simd) -> Simd:
     """Return U in the low half of each lane, and V in the high."""
     step = chroma.shape[1]
@@ -239,13 +239,13 @@ def _chroma_blocks(chroma: Samples, across: Simd, down: Simd) -> Simd:
     return as_ints(_bilinear(middle_bytes_swapped(a), middle_bytes_swapped(b), across >> 1, down >> 1))
 
 
-@simd_kernel
+@inner_kernel
 def _in_line(at: Simd) -> bool:
     """Where the motion is nearly uniform, the blocks' samples follow one another and need no gather."""
     return to_bits(at == 4 * counting_blocks() + first_lane(at)) == ALL_BLOCKS
 
 
-@simd_kernel
+@inner_kernel
 def _bilinear(upper: Simd, lower: Simd, across: Simd, down: Simd) -> Simd:
     """Interpolate each two bytes and the two below them, at positions in 32nds. Return rounded int16."""
     weights = (across & 31) * 0x00FF00FF + 0x00200020  # bytes of 32 - n and n, twice

@@ -30,7 +30,7 @@ from meshreel.scene.model import Drawable
 from meshreel.scene.reel import Borders
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Scalar
-from meshreel.support.compiled import filling_kernel, inner_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 ZOOM, STRETCH, SHEAR, RADIAL, X_BY_XX = map(int, list(WarpGain)[: WarpGain.X_BY_XX + 1])
 BACKDROP = -1  # in place of a face, where a pixel shows none
@@ -182,7 +182,7 @@ def _draw_faces(
                 _draw_span(spans[0, lane], spans[1, lane], starts[lane], slope_x, index, face, inverse_depth)
 
 
-@simd_kernel
+@inner_kernel
 def _draw_span(
     first: int, length: int, start: Scalar, step: float, index: int, face: Ints, inverse_depth: Floats
 ) -> None:
@@ -229,7 +229,7 @@ def face_rows(vertices: Floats, corners: Ints, width: int, height: int) -> tuple
     return int(min(max(top, 0.0), height)), int(max(min(bottom + 2, height), 0.0))
 
 
-@simd_kernel
+@inner_kernel
 def _row_spans(edges: Floats, rows: Simd, width: int) -> tuple[Simd, Simd]:
     """Return each row's pixels inside the edges. Neighbours get the same crossing, so leave no crack."""
     left = to_double(counting_blocks() * 0)

@@ -41,7 +41,7 @@ from meshreel.scene.layered import (
 )
 from meshreel.scene.video import Picture
 from meshreel.support.arrays import Ints, Mask, Samples
-from meshreel.support.compiled import filling_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 SHARE_BITS = 6
 FILTER_REACH = 2
@@ -115,7 +115,7 @@ def _blend(old: Picture, new: Picture, old_sees: Mask, new_sees: Mask, share: in
                     result.y[row, 2 * x + 1] = seeing.y[row, 2 * x + 1]
 
 
-@simd_kernel
+@inner_kernel
 def _mix(old: Samples, new: Samples, share: int, result: Samples) -> None:
     for at in range(0, result.size, SIMD_WIDTH):
         first, second = load_shorts_to_end(old, at), load_shorts_to_end(new, at)
@@ -138,17 +138,17 @@ def _raised(plane: Samples, offset: int) -> Samples:
     return cv2.addWeighted(plane, 1, plane, 0, offset) if offset else plane
 
 
-@simd_kernel
+@inner_kernel
 def _ramp(weight: int, place: int, length: int) -> int:
     return ((2 * place + 1 - length) * weight << GAIN_BITS) // (2 * length)
 
 
-@simd_kernel
+@inner_kernel
 def _row_start(rows: Ints, y: int) -> int:
     return (y & KEPT_ROWS - 1) * rows.shape[1] + FILTER_REACH
 
 
-@simd_kernel
+@inner_kernel
 def _keep_row(plane: Samples, y: int, rows: Ints) -> None:
     """Put a row, which may lie outside the plane, among the latest `rows`, with its ends repeated."""
     height, width = plane.shape
@@ -160,7 +160,7 @@ def _keep_row(plane: Samples, y: int, rows: Ints) -> None:
     store(rows, start + width, nothing + plane[inside, width - 1])
 
 
-@simd_kernel
+@inner_kernel
 def _tap(rows: Ints, x: int, y: int, tap: int) -> Simd:
     down, right = FILTER_TAPS[tap]
     before, after = _row_start(rows, y - down) - right, _row_start(rows, y + down) + right

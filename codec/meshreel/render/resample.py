@@ -25,7 +25,7 @@ from meshreel.render.simd import (
 )
 from meshreel.scene.video import Picture, Size
 from meshreel.support.arrays import Ints, Samples
-from meshreel.support.compiled import filling_kernel, kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel, kernel
 
 POSITION_BITS = 6  # positions count 64ths of a luma texel
 SAMPLE_BITS = 10  # fractional bits of a sampled value
@@ -85,13 +85,13 @@ def _positions(old: int, new: int) -> Ints:
     )
 
 
-@simd_kernel
+@inner_kernel
 def _half(outer: Simd, middle: Simd, inner: Simd) -> Simd:
     """Six-tap Lanczos interpolation, given the sums of the samples at each distance."""
     return clamped(39 * inner - 9 * middle + 2 * outer + 32 >> 6, 0, 255)
 
 
-@simd_kernel
+@inner_kernel
 def _half_across(rows: Ints, at: int) -> Simd:
     """Interpolate between the sample `at` and the next."""
     return _half(
@@ -101,7 +101,7 @@ def _half_across(rows: Ints, at: int) -> Simd:
     )
 
 
-@simd_kernel
+@inner_kernel
 def _double_down(plane: Samples, y: int, rows: Ints, row: int) -> None:
     """Put row `y` of the plane at twice its height in a `row`, from column LEAD, with its ends repeated."""
     last, width = plane.shape[0] - 1, plane.shape[1]
@@ -142,7 +142,7 @@ def _double(y: Samples, u: Samples, v: Samples, rows: Ints, luma: Ints, chroma: 
             store(chroma, row * chroma.shape[1] + 2 * x, by_turns(whole, half))
 
 
-@simd_kernel
+@inner_kernel
 def _bilinear(upper: Simd, lower: Simd, right: Simd, down: Simd) -> Simd:
     """`upper` and `lower` hold their left and right samples as TWO_BYTES. The weights count 32nds."""
     both = (upper << 5) + (lower - upper) * down
@@ -150,14 +150,14 @@ def _bilinear(upper: Simd, lower: Simd, right: Simd, down: Simd) -> Simd:
     return (left << 5) + ((both >> 16) - left) * right
 
 
-@simd_kernel
+@inner_kernel
 def _fetch_ahead(plane: Samples, at: Simd) -> None:
     """Ask for what the row after next will likely read. A gather that misses the cache stalls everything."""
     prefetch(plane, at + 4 * plane.shape[1])
     prefetch(plane, at + 5 * plane.shape[1])
 
 
-@simd_kernel
+@inner_kernel
 def sample_luma(luma: Samples, columns: Simd, rows: Simd) -> Simd:
     at = ((rows >> 5) + MARGIN) * luma.shape[1] + (columns >> 5) + MARGIN
     _fetch_ahead(luma, at)
@@ -166,7 +166,7 @@ def sample_luma(luma: Samples, columns: Simd, rows: Simd) -> Simd:
     return _bilinear(upper, lower, columns & 31, rows & 31)
 
 
-@simd_kernel
+@inner_kernel
 def sample_chroma(chroma: Samples, columns: Simd, rows: Simd) -> tuple[Simd, Simd]:
     """Return U and V at positions in the luma plane."""
     at = (rows >> 6) * chroma.shape[1] + (columns >> 6 << 1)
@@ -177,7 +177,7 @@ def sample_chroma(chroma: Samples, columns: Simd, rows: Simd) -> tuple[Simd, Sim
     return u, _bilinear(upper >> 8 & TWO_BYTES, lower >> 8 & TWO_BYTES, right, down)
 
 
-@simd_kernel
+@inner_kernel
 def rounded(value: Simd, bits: int) -> Simd:
     return (value + (1 << bits - 1)) >> bits
 

@@ -50,11 +50,6 @@ def inner_kernel(function: Function) -> Function:
     return cast(Function, compiled)
 
 
-def simd_kernel(function: Function) -> Function:
-    """An `inner_kernel` that takes or returns SIMD vectors."""
-    return inner_kernel(function)
-
-
 class _OptimisingOnce(Compiler):
     """Numba optimises each function, and then the module that holds it. The second does all of the first."""
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from meshreel.render.simd import SIMD_WIDTH, Simd, gather, load, store, to_int, where, whole_vectors
 from meshreel.support.arrays import Floats, Ints, Samples
-from meshreel.support.compiled import filling_kernel, inner_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 
 CHANNEL_WEIGHTS = np.array([[0.5, 1.0, 1.0, 1.0]])  # Y, U, V and fine detail
 WORST_COST = 40
@@ -84,13 +84,13 @@ def _add_mismatches(
                 store(costs, at, load(costs, at) + where(cost < WORST_COST, cost, WORST_COST) * weight)
 
 
-@simd_kernel
+@inner_kernel
 def _within(place: Simd, length: int) -> Simd:
     place = where(place > 0, place, 0)  # which catches NaN too
     return to_int(where(place < length - 1, place, length - 1))
 
 
-@simd_kernel
+@inner_kernel
 def _apart(lowest_bytes: Simd, sample: int) -> Simd:
     difference = (lowest_bytes & 255) - sample
     return where(difference < 0, 0 - difference, difference)

@@ -24,7 +24,7 @@ from meshreel.render.simd import (
 from meshreel.scene.model import Surface
 from meshreel.scene.video import Size
 from meshreel.support.arrays import Floats, Ints, Mask
-from meshreel.support.compiled import filling_kernel, simd_kernel
+from meshreel.support.compiled import filling_kernel, inner_kernel
 from meshreel.support.threads import parallel_map
 
 STEPS_A_PIXEL = 4
@@ -143,13 +143,13 @@ def _fill_layers(
             store(result, i * rows * columns + at, where(unseen, FAR_VOXELS, load(largest, last)))
 
 
-@simd_kernel
+@inner_kernel
 def _clipped(place: Simd, length: int) -> Simd:
     place = where(place > 0, place, 0)
     return where(place < length - 1.01, place, length - 1.01)
 
 
-@simd_kernel
+@inner_kernel
 def _steps_at(maps: Ints, view: int, x: Simd, y: Simd) -> Simd:
     """Interpolate signed bytes. The lower pair is read as the end of its four, to stay inside the array."""
     height, width = maps.shape[1:]
