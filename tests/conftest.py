@@ -1,4 +1,5 @@
 import copy
+import gc
 import os
 import pickle
 from dataclasses import replace
@@ -61,6 +62,12 @@ def pytest_collection_modifyitems(config, items):
         config.hook.pytest_deselected(items=[item for item in items if item.get_closest_marker("thorough")])
         items[:] = [item for item in items if not item.get_closest_marker("thorough")]
     items.sort(key=place_in_order)
+
+
+def pytest_collection_finish():
+    """Every module of every test is loaded by now, and each full collection would walk through them all."""
+    gc.freeze()
+    gc.set_threshold(20_000)
 
 
 def place_in_order(item):

@@ -104,14 +104,15 @@ def test_salvage_skips_a_shot_that_is_wrong_under_a_right_checksum(data):
 
 
 @pytest.mark.parametrize("path", sorted(CONFORMANCE.glob("*.reel")), ids=lambda path: path.stem)
-def test_mutations_under_repaired_checksums_are_drawn_or_refused(path):
+@pytest.mark.parametrize("count", [40, thorough(100)])
+def test_mutations_under_repaired_checksums_are_drawn_or_refused(path, count):
     chance = random.Random(path.name)
 
     def mutate(part):
         position = chance.randrange(len(part) + 1)
         return part[:position] + chance.randbytes(chance.choice([0, 1, 1, 4])) + part[position + 1 :]
 
-    outcomes = {plays(mutated(path.read_bytes(), chance, mutate)) for _ in range(100)}
+    outcomes = {plays(mutated(path.read_bytes(), chance, mutate)) for _ in range(count)}
     assert outcomes == {True, False}
 
 

@@ -97,7 +97,7 @@ def test_every_scene_comes_back_at_the_quality_asked_for(tmp_path, name):
     assert all(shot.reason for shot in report.shots)
 
 
-@pytest.mark.parametrize("name", ["pan", "flat", "forward", *map(thorough, ["still", "zoom", "odd"])])
+@pytest.mark.parametrize("name", ["pan", "forward", *map(thorough, ["flat", "still", "zoom", "odd"])])
 def test_a_rigid_scene_has_a_model_whatever_the_camera_does(tmp_path, name):
     frames, report = encoded(tmp_path, name, mode="model", textures=1, quality=70)
     assert report.modelled_frames == len(frames)

@@ -20,7 +20,7 @@ class LawfulCoder(LayeredCoder):
     def __init__(self, count):
         cameras = Cameras(np.tile(np.eye(3, 4), (count, 1, 1)), 2.0, np.zeros((count, len(WarpGain))))
         geometry = ShotGeometry(None, cameras, None, None, np.arange(count), Size(16, 16), Size(16, 16))
-        super().__init__(None, geometry, 0, LookAhead.guessed(Hierarchy.along(geometry), []))
+        super().__init__(None, geometry, 0, LookAhead.guessed(Hierarchy.along(geometry), []), None)
         self.codings = 0
 
     def code(self, groups, rd_lambda, progress=None):

@@ -4,6 +4,7 @@ from itertools import combinations, permutations
 
 import numpy as np
 import pytest
+from depth import thorough
 
 from benchmarks.paper import scenes
 from rigidfactor import InvalidInputError, factorize, low_rank, merge_tracks
@@ -52,7 +53,7 @@ def rank_four_cost(matrix, point_of, alpha):
     return error + alpha * rearranged.shape[1]
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", [0, 1, *map(thorough, range(2, 8))])
 def test_the_search_finds_the_exhaustive_optimum(seed):
     matrix = small_matrix(seed)
     model, start = factorize(matrix), unmerged(matrix)
