@@ -130,6 +130,7 @@ def test_only_the_codecs_sources_make_a_measurement_stale(tmp_path):
 
     first = digest_after("codec/a.py")
     assert digest_after("docs/a.md") == digest_after("codec/__pycache__/a.nbi") == first
+    assert digest_after("codec/meshreel/tools/bench/peers.py") == first
     assert digest_after("core/a.py") != first
 
 

@@ -15,7 +15,8 @@ from meshreel.tools.bench.measuring import HEADROOM
 from meshreel.tools.bench.peers import SVT_AV1, X264, X265, Peer
 from meshreel.tools.bench.programs import LIBAOM, VVENC, ProgramPeer
 
-ANCHOR_NAMES = {SVT_AV1: "av1", LIBAOM: "aom", VVENC: "vvc", X265: "hevc", X264: "h264"}
+# x264's stored curves take up to a sixth more bytes than it needs, as it does when it cuts slices.
+ANCHOR_NAMES = {SVT_AV1: "av1", LIBAOM: "aom", VVENC: "vvc", X265: "hevc", X264: None}
 FINER_CRF = 16
 
 

@@ -15,6 +15,7 @@ from benchmarks.results.store import ROOT, Figures
 from meshreel.media.av1.aom_search import find_libaom
 
 SOURCES = ("codec", "core")
+PEERS = "codec/meshreel/tools/bench"  # which runs other codecs, and changes no file of ours
 PACKAGES = ("av", "numba", "numpy", "opencv-python-headless", "scipy")
 
 
@@ -30,7 +31,8 @@ def current_setup() -> Figures:
 def sources_digest(root: Path = ROOT) -> str:
     digest = hashlib.sha256()
     for file in sorted(file for folder in SOURCES for file in (root / folder).rglob("*")):
-        if file.is_file() and "__pycache__" not in file.parts and not file.name.startswith("."):
+        is_source = file.is_file() and "__pycache__" not in file.parts and not file.name.startswith(".")
+        if is_source and not file.is_relative_to(root / PEERS):
             digest.update(f"{file.relative_to(root).as_posix()}\0".encode() + file.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -39,7 +41,7 @@ def _commit() -> str:
     """Return the last commit that changed the sources, with a + if they have changed since."""
 
     def git(*arguments: str) -> str:
-        command = ["git", "-C", ROOT, *arguments, "--", *SOURCES]
+        command = ["git", "-C", ROOT, *arguments, "--", *SOURCES, f":!{PEERS}"]
         return subprocess.run(command, capture_output=True, text=True).stdout.strip()
 
     return (git("log", "-1", "--format=%h") or "unknown") + "+" * bool(git("status", "--porcelain"))

@@ -22,7 +22,7 @@ from meshreel.metrics.psnr import measure_psnr
 from meshreel.metrics.quality import measure_quality, vmaf_of_frames
 from meshreel.tools.bench.curves import bd_rate, bytes_needed
 from meshreel.tools.bench.measuring import installed_peers, peer_point
-from meshreel.tools.bench.peers import SVT_AV1, X264, X265, eight_bits
+from meshreel.tools.bench.peers import JPEG, SVT_AV1, X264, X265, eight_bits
 from meshreel.tools.bench.programs import LIBAOM
 
 CURVE = [(1000 * 2**step, 30 + 3 * step) for step in range(5)]  # twice the bytes for 3 dB
@@ -49,6 +49,19 @@ def test_bd_rate_of_known_curves():
     assert bd_rate([(size, quality + 20) for size, quality in CURVE], CURVE) is None
     assert bytes_needed(CURVE, 31.5) == pytest.approx(1000 * 2**0.5)
     assert bytes_needed(CURVE, 29) is None
+
+
+@pytest.mark.parametrize("peer", [JPEG, X264], ids=lambda peer: peer.name)
+def test_more_cores_cost_a_peer_no_bytes(peer, tmp_path, monkeypatch):
+    scene = cv2.resize(noise(1, 20, 40)[0], (160, 320), interpolation=cv2.INTER_CUBIC)
+
+    def size(threads):
+        monkeypatch.setattr("meshreel.tools.bench.peers.thread_count", lambda: threads)
+        return sum(packet.size for packet in peer.encode(source, source.format.size, peer.levels[2]))
+
+    frames = [scene[2 * step :][:288, :128] for step in range(6)]
+    with open_source(save_video(tmp_path / "tall.mp4", frames)) as source:
+        assert size(4) == pytest.approx(size(1), rel=0.01)
 
 
 def test_a_few_frames_have_the_vmaf_that_they_have_in_the_whole_clip(clip):
@@ -118,7 +131,7 @@ def test_ten_bit_output_is_rounded():
     assert all(plane[-1, :6].tolist() == [0, 0, 1, 128, 129, 255] for plane in picture)
 
 
-@pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), thorough(X265, "hevc"), (X264, "h264")])
+@pytest.mark.parametrize(("peer", "name"), [(SVT_AV1, "av1"), thorough(X265, "hevc")])
 def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
     anchors = json.loads((shared / "footage" / "anchors.json").read_text())["hotel"][name]
     assert peer.levels == tuple(anchor["crf"] for anchor in anchors)
@@ -126,9 +139,8 @@ def test_peers_reach_the_scorers_anchors(shared, score, peer, name):
         packets = peer.encode(source, source.format.size, peer.levels[1])
         psnr = measure_psnr(source, peer.decode(packets, source.format.size), source.format.size).pooled
     size = sum(packet.size for packet in packets)
-    # x264 cuts a slice for each core, so its bytes differ a little between machines.
-    assert size == pytest.approx(anchors[1]["bytes"], rel=0.15 if peer is X264 else 0.02)
-    assert psnr == pytest.approx(anchors[1]["psnr"], abs=0.3 if peer is X264 else 0.05)
+    assert size == pytest.approx(anchors[1]["bytes"], rel=0.02)
+    assert psnr == pytest.approx(anchors[1]["psnr"], abs=0.05)
     curve = [(anchor["bytes"], anchor["psnr"]) for anchor in anchors]
     assert bytes_needed(curve, psnr + 1) == pytest.approx(score.bytes_needed(anchors, psnr + 1))
 

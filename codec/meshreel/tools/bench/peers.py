@@ -72,6 +72,8 @@ class LibraryPeer(Peer):
             encoder.color_range = ColorRange.JPEG
         if self is not X265:  # there the count means frames in flight, which costs bytes
             encoder.thread_count = thread_count()
+        # PyAV's default cuts a slice for each thread. That costs x264 bytes, and JPEG its optimal tables.
+        encoder.thread_type = "FRAME"
         with ordinary_priority():
             encoder.open()
         packets = []
