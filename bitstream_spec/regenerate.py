@@ -32,7 +32,7 @@ from meshreel.scene.reel import Alpha, Borders, ModelShot, PlainShot, Reel, Shot
 from meshreel.scene.video import Levels, Size
 
 FOLDER = Path(__file__).parent / "conformance"
-RELEASED_VERSIONS = (1,)  # their streams stand for files that users hold
+RELEASED_VERSIONS = (1, 2)  # their streams stand for files that users hold
 UNKNOWN_SKIPPABLE_KIND = 101
 RD_LAMBDA, SPEED, GRAIN = 150, 2, 100
 EXPOSURE = {

@@ -11,29 +11,33 @@ from meshreel.decoder.textures import texture_pictures
 from meshreel.support.threads import limited_threads
 
 HASHES = json.loads((CONFORMANCE / "hashes.json").read_text())
-VERSION_1_SEAL = "177a45af7338bb14b136591df44b594a87b78b470fa8394353daad8fd1ee8563"  # never changes
+SEALS = {  # these never change
+    1: "177a45af7338bb14b136591df44b594a87b78b470fa8394353daad8fd1ee8563",
+    2: "85bbffcfb3c9a714bc172b5a8744d2b5de602fa728720ef16621b4d8dc00d514",
+}
 
 
-def seal_of_version_1(folder):
+def seal(folder, version):
     hashes, digest = json.loads((folder / "hashes.json").read_text()), hashlib.sha256()
-    for file in sorted(folder.glob("v1_*.reel")):
+    for file in sorted(folder.glob(f"v{version}_*.reel")):
         digest.update(file.name.encode() + file.read_bytes() + hashes[file.name].encode())
     return digest.hexdigest()
 
 
-def test_version_1_streams_and_hashes_are_as_released():
-    assert seal_of_version_1(CONFORMANCE) == VERSION_1_SEAL
+def test_streams_and_hashes_are_as_released():
+    assert {version: seal(CONFORMANCE, version) for version in regenerate.RELEASED_VERSIONS} == SEALS
 
 
 def test_regenerating_leaves_a_released_version_alone(tmp_path, monkeypatch):
     monkeypatch.setattr(regenerate, "FOLDER", shutil.copytree(CONFORMANCE, tmp_path / "streams"))
-    monkeypatch.setattr(regenerate, "VERSION", 1)
-    with pytest.raises(SystemExit, match="frozen"):
-        regenerate.main()
+    for version in SEALS:
+        monkeypatch.setattr(regenerate, "VERSION", version)
+        with pytest.raises(SystemExit, match="frozen"):
+            regenerate.main()
     monkeypatch.setattr(regenerate, "VERSION", 99)
     regenerate.main()
     assert (regenerate.FOLDER / "v99_layers.reel").exists()
-    assert seal_of_version_1(regenerate.FOLDER) == VERSION_1_SEAL
+    assert {version: seal(regenerate.FOLDER, version) for version in SEALS} == SEALS
 
 
 @pytest.mark.parametrize("threads", [1, 4])
